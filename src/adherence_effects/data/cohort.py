@@ -1,0 +1,289 @@
+"""The Cohort: complete, numeric data in time order, ready for any estimator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os.path import commonprefix
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, lock
+from ..errors import Caution, InputError, announce
+from .assemble import Column, Request, assemble
+from .layouts import Long, Wide
+from .visits import Visits
+
+Names = str | Sequence[str]
+PerVisit = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """People followed over visits. Build one with `from_long` or `from_wide`.
+
+    The history at visit k is the baseline covariates, the `time_varying` covariates up to k,
+    and the `lagged` covariates, exposures and outcomes up to k - 1. The columns of `matrix`
+    are in that order, so each history is a leading slice of it. Rows run from the longest
+    follow-up to the shortest, so the people seen at a visit are a leading slice too.
+
+    Attributes
+    ----------
+    ids
+        Each row's id.
+    at_risk
+        The number of people with complete data up to each visit.
+    notes
+        What was changed on the way in, such as covariates dropped as duplicates.
+    truth
+        For synthetic data, the true effects, indexed [outcome visit - 1, exposure visit - 1].
+    """
+
+    matrix: Array
+    columns: tuple[Column, ...]
+    ids: Array
+    at_risk: tuple[int, ...]
+    instrument: Array | None = None
+    times: Array | None = None
+    cluster: Array | None = None
+    excluded: tuple[tuple[str, int], ...] = ()
+    notes: tuple[str, ...] = ()
+    truth: Array | None = None
+    iv_adjust_for: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        lock(self)
+
+    @classmethod
+    def from_long(
+        cls,
+        df: pd.DataFrame,
+        *,
+        id: str,
+        visit: str,
+        exposure: str,
+        outcome: str,
+        baseline: Names = (),
+        time_varying: Names = (),
+        lagged: Names = (),
+        categorical: Names = (),
+        time: str | None = None,
+        instrument: str | None = None,
+        cluster: str | None = None,
+        visits: Visits = None,
+        missing: str = "drop",
+        day_first: bool | None = None,
+    ) -> "Cohort":
+        """Build a cohort from one row per person and visit.
+
+        Parameters
+        ----------
+        df
+            The data. Columns are found whatever their letter case.
+        id, visit
+            The columns that identify a row. Visits may be numbers, labels such as "V2", or dates.
+        exposure, outcome
+            Adherence in the window before each visit, and the outcome measured at it.
+        baseline
+            Covariates fixed at entry. Each is a column or a term such as ``"age^2"``.
+        time_varying
+            Covariates known before the exposure window of their visit.
+        lagged
+            Covariates measured with the outcome, which enter the history one visit later.
+        categorical
+            Numeric columns to treat as categories. Text columns are categories anyway.
+        time
+            Each person's visit times, for the decay model. Without it visit k is at time k.
+        instrument
+            A numeric instrument, fixed at baseline.
+        cluster
+            The practice or centre that people are nested in, for errors and the bootstrap.
+        visits
+            How many visits to use, or their labels in time order. All by default.
+        missing
+            ``"drop"`` leaves out anyone with a gap, as the paper does. ``"weight"`` keeps each
+            person up to their first gap and has every estimator weight for drop-out.
+        day_first
+            Whether 03/04/2011 is 3 April, where the visit dates leave it open.
+        """
+        table = Long(df, id, _listed(categorical), visit, visits, day_first)
+        requests = _fixed(baseline, instrument, cluster)
+        roles = {
+            "exposure": [exposure],
+            "outcome": [outcome],
+            "time": [] if time is None else [time],
+            "time_varying": _listed(time_varying),
+            "lagged": _listed(lagged),
+        }
+        for k in range(1, len(table.labels) + 1):
+            requests += [Request(role, text, k) for role in roles for text in roles[role]]
+        cohort = cls(**assemble(table, requests, len(table.labels), missing, suffix=True))
+        announce(cohort.warnings)
+        return cohort
+
+    @classmethod
+    def from_wide(
+        cls,
+        df: pd.DataFrame,
+        *,
+        exposure: Names,
+        outcome: Names,
+        baseline: Names = (),
+        time_varying: PerVisit | None = None,
+        lagged: PerVisit | None = None,
+        categorical: Names = (),
+        time: Names | None = None,
+        instrument: str | None = None,
+        cluster: str | None = None,
+        id: str | None = None,
+        missing: str = "drop",
+    ) -> "Cohort":
+        """Build a cohort from one row per person.
+
+        The arguments are those of `from_long`, except that `exposure`, `outcome` and `time` list
+        one column per visit, and `time_varying` and `lagged` map a name to such a list. A
+        `lagged` list may leave out the last visit.
+        """
+        count = len(_listed(exposure))
+        series = [("exposure", None, exposure), ("outcome", None, outcome)]
+        if time is not None:
+            series.append(("time", None, time))
+        requests = _fixed(baseline, instrument, cluster)
+        for role, mapping in (("time_varying", time_varying), ("lagged", lagged)):
+            if mapping and not isinstance(mapping, Mapping):
+                raise InputError(
+                    f"In the wide layout `{role}` maps a name to one column per visit, as in "
+                    "{V: [V1, V2, V3]}."
+                )
+            series += [(role, name, names) for name, names in (mapping or {}).items()]  # type: ignore[misc]
+        for role, name, names in series:
+            texts = _listed(names)
+            if len(texts) != count and (role, len(texts)) != ("lagged", count - 1):
+                raise InputError(
+                    f"`{name or role}` lists {len(texts)} columns, but `exposure` lists {count}."
+                )
+            if len(set(texts)) < len(texts) and role in ("exposure", "outcome"):
+                raise InputError(f"`{role}` lists a column twice. Give one column per visit.")
+            source = name or commonprefix([str(text) for text in texts]).rstrip(" _.") or role
+            requests += [Request(role, text, k, source) for k, text in enumerate(texts, 1)]
+        table = Wide(df, id, _listed(categorical))
+        cohort = cls(**assemble(table, requests, count, missing, suffix=False))
+        announce(cohort.warnings)
+        return cohort
+
+    @property
+    def n(self) -> int:
+        """The number of people."""
+        return len(self.matrix)
+
+    @property
+    def visits(self) -> int:
+        """The number of visits."""
+        return len(self.at_risk)
+
+    @property
+    def has_dropout(self) -> bool:
+        """Whether anyone is kept who did not complete every visit."""
+        return self.at_risk[-1] < self.n
+
+    @property
+    def exposure(self) -> Array:
+        """Exposures, shape (people, visits); NaN after drop-out."""
+        return self.matrix[:, [self.position("exposure", k + 1) for k in range(self.visits)]]
+
+    @property
+    def outcome(self) -> Array:
+        """Outcomes, shape (people, visits); NaN after drop-out."""
+        return self.matrix[:, [self.position("outcome", k + 1) for k in range(self.visits)]]
+
+    @property
+    def warnings(self) -> tuple[Caution, ...]:
+        """Who was left out and what was changed, as cautions."""
+        found = [Caution("data-note", note) for note in self.notes]
+        if self.excluded:
+            left_out = sum(count for _, count in self.excluded)
+            reasons = "; ".join(f"{why}: {count:,}" for why, count in self.excluded)
+            message = (
+                f"{left_out:,} of {left_out + self.n:,} people are left out for incomplete data "
+                f"({reasons}). Results describe the rest."
+            )
+            if not self.has_dropout and any("visit" in why for why, _ in self.excluded):
+                message += " If leaving depends on earlier outcomes, use `missing: weight`."
+            found.insert(0, Caution("incomplete-people", message))
+        return tuple(found)
+
+    def exclusions(self) -> pd.DataFrame:
+        """Count the people left out, each under the first reason that applies."""
+        return pd.DataFrame(self.excluded, columns=["reason", "people"])
+
+    def history(self, visit: int) -> pd.DataFrame:
+        """Return the history at `visit` (from 1) of the people seen then."""
+        width = self.position("exposure", visit)
+        return self.to_frame().iloc[: self.at_risk[visit - 1], :width]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the analysed data, one row per person, with the instrument last."""
+        frame = pd.DataFrame(self.matrix, columns=[c.name for c in self.columns], copy=True)
+        if self.instrument is not None:
+            frame.insert(frame.shape[1], "instrument", self.instrument, allow_duplicates=True)
+        return frame
+
+    def position(self, role: str, visit: int) -> int:
+        """Return the column of the exposure or outcome at `visit` (from 1)."""
+        for position, column in enumerate(self.columns):
+            if column.visit == visit and column.role == role:
+                return position
+        raise InputError(f"There is no visit {visit}: the cohort has visits 1 to {self.visits}.")
+
+    def values(self, role: str, visit: int, seen_at: int | None = None) -> Array:
+        """Return the exposure or outcome at `visit` of the people still there at `seen_at`."""
+        position = self.position(role, visit)
+        return self.matrix[: self.at_risk[(seen_at or visit) - 1], position]
+
+    def width_through(self, visit: int) -> int:
+        """Count the columns known once `visit` is over; visit 0 gives the baseline."""
+        return sum(column.visit <= visit for column in self.columns)
+
+    def name_of(self, role: str) -> str:
+        """Return the user's name for the exposure or the outcome."""
+        return str(self.columns[self.position(role, 1)].source)
+
+    def take(self, rows: Array, cluster: Array | None = None) -> "Cohort":
+        """Return the cohort of these rows, repeats allowed; `cluster` relabels their clusters."""
+        order = np.argsort(rows, kind="stable")
+        rows = rows[order]
+        if self.cluster is not None:
+            labels = self.cluster[rows] if cluster is None else cluster[order]
+            cluster = np.unique(labels, return_inverse=True)[1]
+        return replace(
+            self,
+            matrix=np.take(self.matrix.T, rows, axis=1).T,
+            ids=self.ids[rows],
+            at_risk=tuple(int(count) for count in np.searchsorted(rows, self.at_risk)),
+            instrument=None if self.instrument is None else self.instrument[rows],
+            times=None if self.times is None else self.times[rows],
+            cluster=cluster,
+        )
+
+    def __repr__(self) -> str:
+        kind = "Cohort" if self.truth is None else "Synthetic cohort"
+        covariates = dict.fromkeys(
+            str(c.source) for c in self.columns if c.role not in ("exposure", "outcome")
+        )
+        lines = [
+            f"{kind} of {self.n:,} people at {self.visits} visits: {self.name_of('exposure')} on "
+            f"{self.name_of('outcome')}, adjusting for {', '.join(covariates) or 'their past'}"
+        ]
+        if self.has_dropout:
+            lines.append("Seen at each visit: " + ", ".join(f"{n:,}" for n in self.at_risk))
+        return "\n".join(lines + [caution.message for caution in self.warnings])
+
+
+def _listed(names: Names | None) -> list[str]:
+    return [names] if isinstance(names, str) else [] if names is None else list(names)
+
+
+def _fixed(baseline: Names, instrument: str | None, cluster: str | None) -> list[Request]:
+    singles = {"instrument": instrument, "cluster": cluster}
+    return [Request("baseline", text) for text in _listed(baseline)] + [
+        Request(role, text) for role, text in singles.items() if text is not None
+    ]

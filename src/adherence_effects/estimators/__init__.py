@@ -1,0 +1,1 @@
+"""The three estimators, and the equations, effect model and Fit that they share."""

@@ -1,0 +1,220 @@
+"""The estimating equations that every method solves, and their one sandwich (Appendix A.5).
+
+Each method is a list of equations of one form: an instrument, times an outcome from which the
+effects of some exposures have been taken away, sums to zero over people. The methods differ only
+in the instrument, the weights and what is partialled out.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..arrays import Array
+from ..errors import EstimationError
+from ..projection import Projection, covariance
+from .effect_model import EffectModel
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """sum_i instrument_i * (outcome_i - sum_j effect_i(visit, j) * exposures[j]_i) = 0.
+
+    `instrument` has a column per moment, carries the weights, and is orthogonal to what `partial`
+    regresses on. `features` is set when the instrument is a residual times effect modifiers.
+    """
+
+    visit: int
+    instrument: Array
+    outcome: Array
+    exposures: dict[int, Array]
+    partial: Projection | None
+    features: Array | None = None
+
+    @cached_property
+    def _totals(self) -> dict[int, Array]:
+        return {j: exposure @ self.instrument for j, exposure in self.exposures.items()}
+
+    def total(self, j: int, factors: Array) -> Array:
+        """Sum instrument * exposure j * each column of `factors` over people."""
+        if len(factors) == 1:
+            return self._totals[j][:, None] * factors
+        return self.instrument.T @ (self.exposures[j][:, None] * factors)
+
+    def blip(self, model: EffectModel, theta: Array) -> Array:
+        """Return the part of each person's outcome that these exposures caused."""
+        total = np.zeros(len(self.outcome))
+        for j, exposure in self.exposures.items():
+            total += model.effect(theta, self.visit, j) * exposure
+        return total
+
+    def contributions(self, values: Array) -> Array:
+        """Return each person's term in the sum of instrument * `values`, net of the regressions."""
+        if self.partial is None:
+            return self.instrument * values[:, None]
+        left = self.partial.residual(values)
+        terms = self.instrument * left[:, None]
+        if self.features is not None:
+            # A residual times a modifier is not orthogonal to the model that gave the residual.
+            product = self.features * left[:, None]
+            terms -= self.instrument[:, :1] * (product - self.partial.residual(product))
+        return terms
+
+
+def residual_instrument(
+    residual: Array, partial: Projection, model: EffectModel, net: bool = True
+) -> tuple[Array, Array | None]:
+    """Turn a residual into an Equation's `instrument` and `features`."""
+    if not model.modifiers:
+        return partial.weigh(residual)[:, None], None
+    features = model.white_features[: len(residual)]
+    product = residual[:, None] * features
+    return partial.weigh(partial.residual(product)), features if net else None
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedWeight:
+    """A fitted factor of the weights at `visit` and later, for stacking with the equations.
+
+    Both arrays have a row per person and a column per parameter of the weight model. The
+    estimation error of those parameters is the sum of the rows of `influence`.
+    """
+
+    visit: int
+    log_gradient: Array
+    influence: Array
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """All the equations of one fit.
+
+    `extra_parameters` counts, per outcome visit, what HC1 charges for beyond the moments.
+    """
+
+    model: EffectModel
+    equations: Sequence[Equation]
+    estimated_weights: Sequence[EstimatedWeight] = ()
+    extra_parameters: Sequence[int] = ()
+
+    @cached_property
+    def target(self) -> Array:
+        """The summed moments when every effect is zero."""
+        return np.concatenate([e.outcome @ e.instrument for e in self.equations])
+
+    @cached_property
+    def _rows(self) -> list[slice]:
+        ends = np.cumsum([e.instrument.shape[1] for e in self.equations])
+        return [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+
+    def design(self, alpha: float = 1.0) -> Array:
+        """Return D such that the summed moments are ``target - D @ betas``."""
+        model = self.model
+        matrix = np.zeros((len(self.target), len(model.names) - model.has_alpha))
+        for rows, e in zip(self._rows, self.equations, strict=True):
+            for j in e.exposures:
+                matrix[rows, model.betas(e.visit, j)] += e.total(j, model.basis(e.visit, j, alpha))
+        return matrix
+
+    def moments(self, theta: Array) -> Array:
+        """Return the summed moments."""
+        return self.target - self.design(theta[-1]) @ theta[: len(theta) - self.model.has_alpha]
+
+    def jacobian(self, theta: Array) -> Array:
+        """Return minus the derivative of `moments` in the parameters."""
+        if not self.model.has_alpha:
+            return self.design()
+        slope = [
+            sum(e.total(j, self.model.alpha_slope(theta, e.visit, j)[:, None]) for j in e.exposures)
+            for e in self.equations
+        ]
+        return np.hstack([self.design(theta[-1]), np.vstack(slope)])
+
+    def scores(self, theta: Array) -> Array:
+        """Return each person's, or each cluster's, contribution to the moments."""
+        return self.scores_of(e.outcome - e.blip(self.model, theta) for e in self.equations)
+
+    def scores_of(self, values: Iterable[Array]) -> Array:
+        """Return `scores` with one of `values` in place of each blipped-down outcome."""
+        cohort = self.model.cohort
+        scores = np.zeros((cohort.n, len(self.target)), order="F")
+        for rows, e, value in zip(self._rows, self.equations, values, strict=True):
+            terms = e.contributions(value)
+            scores[: len(terms), rows] = terms
+            for weight in self.estimated_weights:
+                if weight.visit <= e.visit:
+                    slope = weight.log_gradient[: len(terms)].T @ terms
+                    scores[: len(weight.influence), rows] += weight.influence @ slope
+        return by_cluster(scores, cohort.cluster)
+
+    def meat(self, theta: Array) -> Array:
+        """Return the covariance of the summed moments, with the HC1 correction."""
+        scores = self.scores(theta)
+        units, inflation = len(scores), self._hc1()
+        return units * covariance(scores)[1] * np.outer(inflation, inflation)
+
+    def _hc1(self) -> Array:
+        """sqrt(n / (n - q)) per moment. A saturated model has a separate q for each outcome."""
+        cohort = self.model.cohort
+        visit = np.concatenate([[e.visit] * e.instrument.shape[1] for e in self.equations])
+        count = np.bincount(visit)[visit] if self.model.kind == "saturated" else len(visit)
+        count = count + (np.array(self.extra_parameters)[visit - 1] if self.extra_parameters else 0)
+        n = np.array(cohort.at_risk)[visit - 1]
+        if (n <= count).any():
+            raise EstimationError(f"{n.min():,} people are too few for this many parameters.")
+        if cohort.cluster is None:
+            return np.sqrt(n / (n - count))
+        clusters = cohort.cluster.max() + 1
+        if clusters < 2:
+            raise EstimationError("Everyone is in one cluster, so no error can be estimated.")
+        return np.sqrt((n - 1) / (n - count) * clusters / (clusters - 1))
+
+    def sandwich(self, theta: Array, root: Array | None = None) -> Array:
+        """Return the covariance of parameters that minimise ``|root @ moments|``.
+
+        The bread is the generalised inverse of the Jacobian, which is its ordinary inverse when
+        there are as many moments as parameters.
+        """
+        root = np.eye(len(self.target)) if root is None else root
+        bread = generalised_inverse(root @ self.jacobian(theta)) @ root
+        return bread @ self.meat(theta) @ bread.T
+
+    def regression_root(self) -> Array:
+        """Return the `root` under which minimising the moments is (weighted) least squares."""
+        blocks = []
+        for e in self.equations:
+            weights = None if e.partial is None else e.partial.weights
+            plain = e.instrument
+            if weights is not None:
+                plain = np.divide(plain.T, weights, out=np.zeros(plain.T.shape), where=weights > 0).T
+            blocks.append(inverse_root(plain.T @ e.instrument))
+        return block_diag(*blocks)
+
+
+def by_cluster(rows: Array, cluster: Array | None) -> Array:
+    """Sum the rows of each cluster; without clusters each person is their own."""
+    if cluster is None:
+        return rows
+    return np.column_stack([np.bincount(cluster, weights=column) for column in rows.T])
+
+
+def generalised_inverse(matrix: Array) -> Array:
+    """Return the Moore-Penrose inverse, judging rank whatever the units of the columns."""
+    scale = np.abs(matrix).max(axis=0)
+    scale[scale == 0] = 1.0
+    return np.linalg.pinv(matrix / scale) / scale[:, None]
+
+
+def inverse_root(matrix: Array) -> Array:
+    """Return R with R'R the inverse of a covariance matrix."""
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    if scale.min() > 0:
+        values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+        if values[0] > 1e-12:
+            return (vectors / np.sqrt(values)).T / scale
+    raise EstimationError(
+        f"The covariance of the {len(matrix)} equations is singular. There are too few people or "
+        "clusters for them, or an outcome or exposure repeats another."
+    )

@@ -1,0 +1,153 @@
+"""G-estimation of the structural nested mean model (Section 2.3, Appendix A.2-A.4)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..data.cohort import Cohort
+from ..errors import EstimationError, InputError, announce, check_choice
+from ..projection import COLLINEAR, Projection
+from . import cautions, published
+from .censoring import Censoring, censoring, projections
+from .effect_model import EffectModel, visit_pairs
+from .equations import Equation, System, inverse_root, residual_instrument
+from .fit import Fit
+from .solve import solve
+
+MOMENTS = ("efficient", "basic", "sequential")
+
+
+def g_estimate(
+    cohort: Cohort,
+    moments: str = "efficient",
+    *,
+    model: str = "saturated",
+    modifiers: Sequence[str] = (),
+    confounding: ArrayLike = 0.0,
+    as_published: bool = False,
+) -> Fit:
+    r"""Estimate the effects by G-estimation, assuming no unmeasured confounding.
+
+    For each outcome visit :math:`k` and each :math:`j \le k` it solves equation (13),
+
+    .. math:: \sum_i \{A_{ij} - \hat E(A_{ij} \mid H_{ij})\}
+              \{Y_{ik} - \sum_{s=j}^k \beta_k(s) A_{is}\} = 0,
+
+    where :math:`\hat E` is a linear regression on the history.
+
+    Parameters
+    ----------
+    cohort
+        The data.
+    moments
+        ``"efficient"`` also regresses the second factor on the history (equation 14).
+        ``"basic"`` does not, and treats the exposure model as known, so its errors are too wide.
+        ``"sequential"`` is the backward regressions of Appendix A.3, with the efficient errors.
+        The saturated estimates are the same for all three. In the decay model they weight the
+        equations by their inverse covariance, equally, and as least squares would.
+    model
+        ``"saturated"`` or ``"decay"``.
+    modifiers
+        Baseline covariates that the effects may depend on, linearly. Beyond the paper.
+    confounding
+        The assumed unmeasured confounding: how much higher outcome k would be, at the same
+        history and with no exposure from j on, per unit more exposure at j. One number, or an
+        array indexed [k - 1, j - 1]. Beyond the paper; see `sensitivity`.
+    as_published
+        Refuse what the paper's pipeline lacks. The numbers are the same, as the equations are
+        linear.
+    """
+    check_choice("moments", moments, MOMENTS)
+    effect_model = EffectModel.of(cohort, model, modifiers)
+    bias = _confounding_matrix(confounding, cohort.visits)
+    if as_published:
+        published.refuse_extensions(cohort, modifiers=modifiers, confounding=bias.any())
+    dropout = censoring(cohort)
+    efficient, explained = g_system(effect_model, dropout, bias)
+    system = efficient
+    if moments == "basic":
+        system = replace(efficient, equations=[replace(e, partial=None) for e in efficient.equations])
+    root = efficient.regression_root() if effect_model.has_alpha and moments != "basic" else None
+    theta = solve(system, root)
+    if effect_model.has_alpha and moments == "efficient":
+        root = inverse_root(system.meat(theta))
+        theta = solve(system, root)
+    covariance = system.sandwich(theta, root)
+    found = [*dropout.warnings, *cautions.on_history(explained)]
+    if moments == "basic":
+        found += cautions.on_basic_errors(covariance, efficient.sandwich(theta, root))
+    fit = Fit(
+        method=f"g-{moments}",
+        effect_model=effect_model,
+        estimates=theta,
+        parameter_covariance=covariance,
+        warnings=(*found, *cautions.on_model(effect_model, theta)),
+        explained=explained,
+        dropout_weights=dropout.weights,
+        refit=partial(
+            g_estimate, moments=moments, model=model, modifiers=modifiers, confounding=bias
+        ),
+        equations=partial(_rebuild, bias=bias),
+    )
+    announce(fit.warnings)
+    return fit
+
+
+def _rebuild(model: EffectModel, bias: Array) -> System:
+    return g_system(model, censoring(model.cohort), bias)[0]
+
+
+def _confounding_matrix(confounding: ArrayLike, visits: int) -> Array:
+    try:
+        bias = np.tril(np.asarray(confounding, dtype=float) * np.ones((visits, visits)))
+    except (TypeError, ValueError):
+        bias = np.array([np.nan])
+    if np.ndim(confounding) == 1 or not np.isfinite(bias).all():
+        raise InputError(f"`confounding` must be a number or a {visits} by {visits} array.")
+    return bias
+
+
+def g_system(model: EffectModel, dropout: Censoring, bias: Array) -> tuple[System, Array]:
+    """Build the efficient equations, and the share of each exposure that its history explains."""
+    cohort = model.cohort
+    by_outcome = projections(cohort, dropout)
+    explained = np.zeros(cohort.visits)
+    shared: dict[tuple[Projection, int], tuple[Projection, Array, Array, Array | None]] = {}
+    equations = []
+    for k, j in visit_pairs(cohort.visits):
+        whole = by_outcome[k - 1]
+        if (whole, j) not in shared:
+            history = whole.leading(cohort.position("exposure", j))
+            residual, share = exposure_residual(history, cohort.values("exposure", j, k), j)
+            explained[j - 1] = max(explained[j - 1], share)
+            shared[whole, j] = history, residual, *residual_instrument(residual, history, model)
+        history, residual, instrument, features = shared[whole, j]
+        if explained[j - 1] == 1:
+            if model.has_alpha and explained.min() < 1:
+                continue  # The decay model borrows this visit's effect from the others.
+            raise cautions.no_variation(j)
+        outcome = cohort.values("outcome", k)
+        if bias[k - 1, j - 1]:
+            outcome = outcome - bias[k - 1, j - 1] * residual
+        exposures = {s: cohort.values("exposure", s, k) for s in range(j, k + 1)}
+        equations.append(Equation(k, instrument, outcome, exposures, history, features))
+    return System(model, equations, dropout.models), explained
+
+
+def exposure_residual(history: Projection, exposure: Array, visit: int) -> tuple[Array, float]:
+    """Regress an exposure on its history; return the residual and the share explained."""
+    if len(exposure) <= history.rank + 2:
+        raise EstimationError(
+            f"{len(exposure):,} people are too few for a history of {len(history.kept):,} columns "
+            f"at visit {visit}. Use fewer covariates or visits."
+        )
+    residual = history.residual(exposure)
+    spread = history.leading(0).residual(exposure)
+    left, total = history.weigh(residual) @ residual, history.weigh(spread) @ spread
+    if left <= COLLINEAR * total or exposure.min() == exposure.max():
+        return residual, 1.0
+    return residual, float(1 - left / total)

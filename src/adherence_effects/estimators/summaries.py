@@ -1,0 +1,126 @@
+"""From parameters to average effects, contrasts and intervals."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from ..arrays import Array
+from ..data.cohort import Cohort
+from ..errors import InputError
+from .effect_model import EffectModel, visit_pairs
+from .equations import by_cluster
+
+
+def shares(cohort: Cohort, dropout: Array | None, k: int, among: Array | None = None) -> Array:
+    """Return each person's share of the population, for those seen at visit k."""
+    seen = cohort.at_risk[k - 1]
+    share = np.ones(seen) if dropout is None else dropout
+    share = share if among is None else share * among[:seen]
+    return share / share.sum() if share.any() else np.full(seen, np.nan)
+
+
+def average_effects(
+    model: EffectModel, theta: Array, dropout: tuple[Array | None, ...], among: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """Average each effect over people.
+
+    Returns the averages, their gradient in the parameters, and the covariance that comes from
+    averaging over a sample. That is zero unless modifiers or visit times vary between people.
+    """
+    cohort, pairs = model.cohort, visit_pairs(model.cohort.visits)
+    estimates, gradient = np.zeros(len(pairs)), np.zeros((len(pairs), len(theta)))
+    deviations = None
+    for row, (k, j) in enumerate(pairs):
+        basis = model.basis(k, j, theta[-1])
+        effect = basis @ theta[model.betas(k, j)]
+        share = shares(cohort, dropout[k - 1], k, among) if len(basis) > 1 else np.ones(1)
+        estimates[row], gradient[row, model.betas(k, j)] = share @ effect, share @ basis
+        if model.has_alpha:
+            gradient[row, -1] = np.sum(share * model.alpha_slope(theta, k, j))
+        if len(basis) > 1:
+            deviations = np.zeros((cohort.n, len(pairs))) if deviations is None else deviations
+            deviations[: len(share), row] = share * (effect - estimates[row])
+    if deviations is None:
+        return estimates, gradient, np.zeros((len(pairs), len(pairs)))
+    deviations = by_cluster(deviations, cohort.cluster)
+    return estimates, gradient, deviations.T @ deviations
+
+
+def transform(gradient: Array, covariance: Array) -> Array:
+    """Apply the delta method. Only results that depend on an undefined variance are undefined."""
+    result = gradient @ np.nan_to_num(covariance) @ gradient.T
+    undefined = (gradient[:, np.isnan(np.diag(covariance))] != 0).any(axis=1)
+    result[undefined] = result[:, undefined] = np.nan
+    return result
+
+
+def regime(value: ArrayLike, visits: int) -> Array:
+    """Check a regime, and give it one number per visit."""
+    try:
+        numbers = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.shape not in ((), (visits,)) or not np.isfinite(numbers).all():
+        raise InputError(
+            f"A regime is one number, or one for each of the {visits} visits; not {value!r}."
+        )
+    return np.broadcast_to(numbers, visits)
+
+
+def contrast_matrix(difference: Array) -> Array:
+    """Return the matrix that turns the effects into one contrast per outcome visit (equation 4)."""
+    pairs = visit_pairs(len(difference))
+    matrix = np.zeros((len(difference), len(pairs)))
+    for column, (k, j) in enumerate(pairs):
+        matrix[k - 1, column] = difference[j - 1]
+    return matrix
+
+
+def tails(level: float) -> tuple[float, float]:
+    """Check a confidence level, and return the two quantiles that bound it."""
+    if not 0 < level < 1:
+        raise InputError(f"`level` is a proportion such as 0.95, not {level}.")
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def critical_value(cohort: Cohort, level: float) -> float:
+    """Return the normal quantile, or Student's on clusters - 1 degrees of freedom."""
+    upper = tails(level)[1]
+    if cohort.cluster is None:
+        return float(stats.norm.ppf(upper))
+    return float(stats.t.ppf(upper, cohort.cluster.max()))
+
+
+def quadratic_form_law(cohort: Cohort, freedom: int) -> "stats.rv_continuous":
+    """Return the law of a Wald or score statistic: chi-squared, or Hotelling's with clusters."""
+    if cohort.cluster is None:
+        return stats.chi2(freedom)
+    clusters = int(cohort.cluster.max()) + 1
+    return stats.f(freedom, clusters - freedom, scale=freedom * (clusters - 1) / (clusters - freedom))
+
+
+def intervals(estimate: Array, covariance: Array, critical: float) -> pd.DataFrame:
+    """Return the columns estimate, se, ci_low and ci_high."""
+    se = np.sqrt(np.maximum(np.diag(covariance), 0))
+    low, high = estimate - critical * se, estimate + critical * se
+    return pd.DataFrame({"estimate": estimate, "se": se, "ci_low": low, "ci_high": high})
+
+
+def percentile_intervals(estimate: Array, draws: Array, level: float) -> pd.DataFrame:
+    """Return the same columns from the spread and percentiles of bootstrap draws."""
+    low, high = np.quantile(draws, tails(level), axis=0)
+    se = draws.std(axis=0, ddof=1)
+    return pd.DataFrame({"estimate": estimate, "se": se, "ci_low": low, "ci_high": high})
+
+
+def by_outcome(table: pd.DataFrame) -> pd.DataFrame:
+    """Label a table of contrasts."""
+    table.insert(0, "outcome_visit", np.arange(1, len(table) + 1))
+    return table
+
+
+def by_pair(table: pd.DataFrame, visits: int) -> pd.DataFrame:
+    """Label a table of effects."""
+    pairs = pd.DataFrame(visit_pairs(visits), columns=["outcome_visit", "exposure_visit"])
+    return pd.concat([pairs, table], axis=1)

@@ -1,0 +1,1 @@
+"""Intervals, tests and sensitivity analyses built on a Fit."""

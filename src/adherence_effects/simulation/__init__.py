@@ -1,0 +1,1 @@
+"""The paper's Monte Carlo designs: generate cohorts, run replicates, summarise them."""
