@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 from .data.cohort import Cohort
 from .data.datasets import schools
+from .data.reading import read_table
 from .errors import AdherenceWarning, Caution, EstimationError, InputError, quiet
 from .estimators.fit import Fit
 from .estimators.gestimation import g_estimate
@@ -17,5 +18,34 @@ from .estimators.methods import fit_method
 from .inference.resampling import Bootstrap, bootstrap, parametric_bootstrap
 from .simulation.generate import simulate, simulate_frame
 from .simulation.scenarios import SCENARIOS, Scenario, scenario
+from .study.analysis import Analysis, analyse
+from .study.spec import Study
 
 __version__ = version("adherence-effects")
+
+__all__ = [
+    "AdherenceWarning",
+    "Analysis",
+    "Bootstrap",
+    "Caution",
+    "Cohort",
+    "EstimationError",
+    "Fit",
+    "InputError",
+    "SCENARIOS",
+    "Scenario",
+    "Study",
+    "analyse",
+    "bootstrap",
+    "fit_method",
+    "g_estimate",
+    "iptw",
+    "iv_g_estimate",
+    "parametric_bootstrap",
+    "quiet",
+    "read_table",
+    "scenario",
+    "schools",
+    "simulate",
+    "simulate_frame",
+]

@@ -61,7 +61,9 @@ def _on_dask(
         # A task, unlike scattered data, is rebuilt if the worker that holds it dies.
         remote = client.submit(_same, shared, pure=False)
         futures = (client.submit(_one, function, remote, task, pure=False) for task in tasks)
-        running = as_completed(islice(futures, 4 * sum(client.nthreads().values())), loop=client.loop)
+        running = as_completed(
+            islice(futures, 4 * sum(client.nthreads().values())), loop=client.loop
+        )
         for future in running:
             running.update(islice(futures, 1))
             yield future.result()

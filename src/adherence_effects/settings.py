@@ -7,6 +7,7 @@ from typing import Any, Self, get_args
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from .data.encoding import decode
 from .errors import InputError, did_you_mean
 
 
@@ -57,7 +58,9 @@ class Settings(BaseModel):
         if problem["type"] == "value_error":
             return f"{text}{'?' if 'Did you' in text else '.'}"
         hint = " Put it in quotes if it is a name." if isinstance(problem["input"], bool) else ""
-        return f"`{name}` cannot be {str(problem['input'])[:60]!r}: {text[0].lower()}{text[1:]}.{hint}"
+        return (
+            f"`{name}` cannot be {str(problem['input'])[:60]!r}: {text[0].lower()}{text[1:]}.{hint}"
+        )
 
 
 class _Loader(yaml.SafeLoader):
@@ -89,10 +92,8 @@ _Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.true_or_false)
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """Read a mapping from YAML. Scalars stay text until a key's own type converts them."""
-    from .data.encoding import decode
-
     try:
-        content = yaml.load(decode(path.read_bytes())[0], _Loader)
+        content = yaml.load(decode(path.read_bytes()), _Loader)
     except OSError as error:
         raise InputError(f"The file cannot be read: {error.strerror}.") from None
     except (yaml.YAMLError, RecursionError) as error:

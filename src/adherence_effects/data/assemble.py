@@ -16,7 +16,16 @@ from .layouts import Wide
 from .values import key
 
 COVARIATE_ROLES = ("baseline", "time_varying", "lagged")
-_ORDER = ("baseline", "instrument", "cluster", "time", "time_varying", "exposure", "outcome", "lagged")
+_ORDER = (
+    "baseline",
+    "instrument",
+    "cluster",
+    "time",
+    "time_varying",
+    "exposure",
+    "outcome",
+    "lagged",
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,9 @@ def assemble(
         return values if order is None else values[order[: at_risk[visit]]]
 
     named, single = [], {}
-    times = np.full((at_risk[0], visits), np.nan) if any(r.role == "time" for r in requests) else None
+    times = (
+        np.full((at_risk[0], visits), np.nan) if any(r.role == "time" for r in requests) else None
+    )
     for variable in variables:
         role, visit = variable.request.role, variable.request.visit
         found = [take(values, visit) for values in variable.values]
@@ -149,7 +160,9 @@ def _follow(
                 completed[first] = visit - 1
                 reasons[reason] = int(first.sum()) if missing == "drop" or not visit else 0
                 if not (completed == visits).any():
-                    counts = "; ".join(f"{why}: {count:,}" for why, count in reasons.items() if count)
+                    counts = "; ".join(
+                        f"{why}: {count:,}" for why, count in reasons.items() if count
+                    )
                     raise InputError(
                         f"Nobody has complete data at all {visits} visits ({counts or reason}). "
                         "Leave out the column that is missing, or ask for fewer `visits`."

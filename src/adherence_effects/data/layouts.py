@@ -21,10 +21,11 @@ class Wide:
         if frame.empty:
             raise InputError("The data have no rows.")
         self.frame = frame
-        self.notes: list[str] = []
+        self.notes: list[str] = list(frame.attrs.get("notes", ()))
         self._categorical = {values.column(frame, name).name for name in categorical}
         self._read: dict[tuple[str, str], Values] = {}
         self._person: Array | None = None
+        self._id = None if id is None else values.column(frame, id).name
         self.ids = np.arange(1, len(frame) + 1)
         if id is not None:
             self._person, self.ids = values.identifiers(values.column(frame, id))
@@ -56,14 +57,18 @@ class Wide:
         if (name, kind) not in self._read:
             series = values.column(self.frame, name)
             found: Values
+            if series.name == self._id and kind != "label":
+                raise InputError(f"Column {name!r} is the id, so it cannot be analysed too.")
             if kind == "number":
                 found = values.numbers(series)
             elif kind == "label":
                 found = values.categories(series)
             else:
-                found = values.covariate(series, kind == "category" or series.name in self._categorical)
+                found = values.covariate(
+                    series, kind == "category" or series.name in self._categorical
+                )
             text = not pd.api.types.is_numeric_dtype(series) and isinstance(found, np.ndarray)
-            if text and series.astype("string").str.contains("%", regex=False).any():
+            if text and series.astype("string").str.contains("%", regex=False, na=False).any():
                 self.notes.append(f"Percent signs in {name!r} were dropped: 85% is read as 85.")
             self._read[name, kind] = found
         return self._read[name, kind]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..limits import MAX_COLUMNS, MAX_POWER, MAX_SPLINE_DF
 
-Values = Array | pd.Categorical
+Values: TypeAlias = Array | pd.Categorical
 _GRAMMAR = "A term is a column, age^2, log(age), spline(age, 4), C(centre), age:sex or age*sex."
 _FORMS = {
     "power": re.compile(r"(?:I\()?(.+?) ?(?:\^|\*\*) ?(\d{1,3})\)?"),
@@ -43,7 +44,9 @@ class Factor:
             return [(f"{name}^{self.degree}", values**self.degree)]
         if self.form == "log":
             if values.min() <= 0:
-                raise InputError(f"log({name}) needs values above 0; the least is {values.min():g}.")
+                raise InputError(
+                    f"log({name}) needs values above 0; the least is {values.min():g}."
+                )
             return [(f"log({name})", np.log(values))]
         if self.form == "spline":
             return [(f"spline({name})[{i}]", b) for i, b in enumerate(self._spline(values).T, 1)]

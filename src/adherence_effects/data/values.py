@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from ..arrays import Array
 from ..errors import InputError, did_you_mean, some
@@ -27,7 +28,9 @@ _NUMBER = {
 
 def key(text: object) -> str:
     """Return the form in which two spellings of a name or label compare equal."""
-    return " ".join(unicodedata.normalize("NFKC", str(text)).replace("\ufeff", "").split()).casefold()
+    return " ".join(
+        unicodedata.normalize("NFKC", str(text)).replace("\ufeff", "").split()
+    ).casefold()
 
 
 def column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -110,10 +113,23 @@ def _decimal_mark(values: pd.Series, texts: list[str]) -> str:
     )
 
 
+def _plain_numbers(values: pd.Series) -> Array | None:
+    """Convert a clean text column in one step; give None if it needs reading value by value."""
+    if (values.attrs.get("decimal") or values.attrs.get("likely_decimal", ".")) != ".":
+        return None
+    try:
+        text = pyarrow.array(values.mask(values.isin(["", "NA", "."])), pyarrow.large_string())
+        return np.asarray(text.cast(pyarrow.float64()).to_numpy(zero_copy_only=False))
+    except (pyarrow.ArrowException, TypeError):
+        return None
+
+
 def lenient_numbers(values: pd.Series) -> tuple[Array, Array]:
     """Return the column as floats, and which rows hold text that is no number."""
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_complex_dtype(values):
         return values.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(values), dtype=bool)
+    if (plain := _plain_numbers(values)) is not None:
+        return plain, np.zeros(len(values), dtype=bool)
     codes, texts = distinct(values)
     mark = _decimal_mark(values, texts)
     read = [read_number(text, mark) for text in texts]
@@ -168,10 +184,19 @@ def natural_order(text: str) -> list[Any]:
     return [[int(part) if i % 2 else part for i, part in enumerate(parts)], text]
 
 
+def labelled(values: pd.Series) -> pd.Series:
+    """Replace codes with their Stata or SPSS value labels, if every code has one."""
+    labels = values.attrs.get("value_labels", {}).get(values.name)
+    if labels and values.dropna().isin(list(labels)).all():
+        return values.map(labels).astype("category")
+    return values
+
+
 def covariate(values: pd.Series, categorical: bool) -> Array | pd.Categorical:
     """Read a covariate: numbers if most of it is numbers, otherwise categories."""
     if pd.api.types.is_datetime64_any_dtype(values):
         raise InputError(f"Column {values.name!r} holds dates. Convert them to an age or a year.")
+    values = labelled(values)
     if not categorical and not isinstance(values.dtype, pd.CategoricalDtype):
         floats, unreadable = lenient_numbers(values)
         if not unreadable.any():

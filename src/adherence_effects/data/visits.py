@@ -23,7 +23,8 @@ def number_visits(
     codes, texts = distinct(values)
     blank = np.array([key(text) in MISSING for text in texts])[codes]
     refuse_rows(values, blank, "is no visit. Every row needs one.")
-    texts, notes = texts[:-1], []
+    texts = texts[:-1]
+    notes: list[str] = []
     if wanted is None or isinstance(wanted, int | np.integer):
         visit, labels, notes = _in_time_order(values, codes, texts, person, day_first)
         if wanted is not None:

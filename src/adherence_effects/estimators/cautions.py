@@ -12,7 +12,7 @@ from .effect_model import EffectModel
 
 LEAST_ESS_SHARE = 0.1
 LEAST_ESS = 50
-MOST_EXPLAINED = 0.9
+MOST_EXPLAINED = 0.8
 MOST_ERROR_RATIO = 2.0
 LEAST_F = 10.0
 LEAST_SUPPORT = 0.01
@@ -198,7 +198,7 @@ def on_regimes(cohort: Cohort, first: Array, second: Array) -> Found:
     found = []
     for regime in (first, second):
         flagged, example = [], ""
-        for k in np.flatnonzero(first != second) + 1:
+        for k in (np.flatnonzero(first != second) + 1).tolist():
             exposure, value = cohort.values("exposure", k), regime[k - 1]
             low, high = exposure.min(), exposure.max()
             # The share of people who reach the regime, or nearly, from the thinner side.

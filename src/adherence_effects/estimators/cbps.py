@@ -12,6 +12,7 @@ over-identified CBPS trades all three off by the generalised method of moments.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import leastsq
 
 from ..arrays import Array
@@ -41,7 +42,9 @@ class Moments:
         self.history = history
         self.t = (exposure - exposure.mean()) / exposure.std()
         self.size = history.rank + 1
-        self._cross = sum(x @ self.t[rows] for rows, x in history.blocks()) / len(self.t)
+        self._cross = np.sum([x @ self.t[rows] for rows, x in history.blocks()], axis=0) / len(
+            self.t
+        )
 
     def maximum_likelihood(self) -> Array:
         """Return the least-squares fit. The design is orthonormal, so it is a cross-product."""
@@ -104,7 +107,9 @@ class Moments:
         t, r, log_w = self._pieces(theta, slice(None), x)
         numerator = np.vstack([t, t * t - 1])
         through_numerator = np.zeros((2 * p + 1, 2))
-        through_numerator[p:-1] = (x * (np.exp(log_w) * numerator[1])) @ np.c_[np.ones(n), t / 2] / n
+        through_numerator[p:-1] = (
+            (x * (np.exp(log_w) * numerator[1])) @ np.c_[np.ones(n), t / 2] / n
+        )
         terms = self.per_person(theta, slice(None), x)
         terms += through_numerator @ numerator - terms.mean(axis=1, keepdims=True)
         influence = -generalised_inverse(root @ self.jacobian(theta)) @ root @ terms
@@ -116,16 +121,24 @@ class Moments:
 def visit_weights(
     history: Projection, exposure: Array, kind: str, visit: int, stacked: bool
 ) -> VisitWeights:
-    """Fit one visit's weights by Levenberg-Marquardt, starting from the Gaussian fit."""
+    """Fit one visit's weights by Levenberg-Marquardt.
+
+    Exact CBPS starts from equal weights. From the Gaussian fit, a few huge weights on a skewed
+    exposure trap it in a poor local minimum. CBPS over tries both starts.
+    """
     moments = Moments(history, exposure)
     theta, p, solved = moments.maximum_likelihood(), moments.size, None
-    pick = np.eye(2 * p + 1)
+    equal, pick = np.zeros(p + 1), np.eye(2 * p + 1)
     if kind == "gaussian":
         root = pick[[*range(p), -1]]
+    elif kind == "cbps-exact":
+        root = pick[p:]
+        theta, loss = _minimise(moments, root, equal)
+        solved = loss < SOLVED
     else:
-        root = pick[p:] if kind == "cbps-exact" else _over_root(moments, theta, visit)
-        theta, loss = _minimise(moments, root, theta)
-        solved = loss < SOLVED if kind == "cbps-exact" else None
+        root = _over_root(moments, theta, visit)
+        runs = [_minimise(moments, root, start) for start in (equal, theta)]
+        theta = min(runs, key=lambda run: run[1])[0]
     estimated = moments.stacked(theta, root, visit) if stacked and solved is not False else None
     return VisitWeights(moments.log_weights(theta), solved, estimated)
 
@@ -147,22 +160,22 @@ def _minimise(moments: Moments, root: Array, start: Array) -> tuple[Array, float
 
 
 def _over_root(moments: Moments, theta: Array, visit: int) -> Array:
-    """Weight the moments by the inverse of their sample covariance at the Gaussian fit.
+    """Weight each set of moments by the inverse of its modelled covariance at the Gaussian fit.
 
-    The published pipeline uses a formula for this covariance that can overflow or have negative
-    eigenvalues, under which the loss has no minimum. The sample covariance has neither fault.
+    The published pipeline adds covariances between the sets. Its matrix can then have negative
+    eigenvalues, which reward imbalance; without them the weighting is always positive definite.
     """
-    n, total = len(moments.t), 0.0
-    for block in moments.history.blocks():
-        terms = moments.per_person(theta, *block)
-        total = total + terms @ terms.T
-    second = np.asarray(total) / n
-    scale = np.sqrt(np.diag(second))
-    if n <= 2 * len(scale):
+    p, s2 = moments.size, np.exp(theta[-1])
+    spread = np.zeros((p, p))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _, x in moments.history.blocks():
+            squared = (theta[:-1] @ x) ** 2
+            spread += (x * ((s2 + squared) * np.exp(squared / s2))) @ x.T / len(moments.t)
+    values, vectors = np.linalg.eigh(spread if np.isfinite(spread).all() else np.zeros((p, p)))
+    if values[0] <= 1e-13 * values[-1]:
         raise EstimationError(
-            f"{n:,} people are too few for the {len(scale)} moments of over-identified CBPS at "
-            f"visit {visit}. Use exact CBPS or G-estimation."
+            f"History explains {1 - s2:.0%} of the exposure's variance at visit {visit}, and for "
+            "a few people predicts values so extreme that the covariance of CBPS over's moments "
+            "cannot be inverted. Use exact CBPS or G-estimation."
         )
-    values, vectors = np.linalg.eigh(second / np.outer(scale, scale))
-    kept = values > 1e-8 * values[-1]
-    return (vectors * np.where(kept, np.abs(values) ** -0.5, 0.0)).T / scale
+    return block_diag(np.sqrt(s2) * np.eye(p), (vectors / np.sqrt(values)).T, np.sqrt(0.5))

@@ -61,7 +61,9 @@ def _staying(design: Array, seen: int, visit: int) -> tuple[Array, EstimatedWeig
     return chance, EstimatedWeight(visit, -design * (1 - chance)[:, None], influence)
 
 
-def projections(cohort: Cohort, dropout: Censoring, baseline_only: bool = False) -> list[Projection]:
+def projections(
+    cohort: Cohort, dropout: Censoring, baseline_only: bool = False
+) -> list[Projection]:
     """Return, per outcome visit, the weighted projection on the history (or the baseline)."""
     found: list[Projection] = []
     for k in range(cohort.visits, 0, -1):

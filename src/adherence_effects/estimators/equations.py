@@ -188,7 +188,9 @@ class System:
             weights = None if e.partial is None else e.partial.weights
             plain = e.instrument
             if weights is not None:
-                plain = np.divide(plain.T, weights, out=np.zeros(plain.T.shape), where=weights > 0).T
+                plain = np.divide(
+                    plain.T, weights, out=np.zeros(plain.T.shape), where=weights > 0
+                ).T
             blocks.append(inverse_root(plain.T @ e.instrument))
         return block_diag(*blocks)
 

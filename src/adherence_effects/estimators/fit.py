@@ -143,7 +143,9 @@ class Fit:
             return self.contrast_among(None, matrix, level)
         if interval == "parametric":
             return parametric_bootstrap(self, draws, seed=seed).contrast(first, second, level)
-        resampled = bootstrap(self, draws, seed=seed, jobs=jobs, scheduler=scheduler, progress=progress)
+        resampled = bootstrap(
+            self, draws, seed=seed, jobs=jobs, scheduler=scheduler, progress=progress
+        )
         return resampled.contrast(first, second, level)
 
     def regime_warnings(self, first: ArrayLike, second: ArrayLike) -> tuple[Caution, ...]:
@@ -160,7 +162,9 @@ class Fit:
         """Return IPTW's effective size, top 1% share and 99.9th percentile (Table S18)."""
         rows = [
             {"visit": k, "people": len(w), **balance.concentration(w), "exact_balance": solved}
-            for k, (w, solved) in enumerate(zip(self._weights(), self.exact_balance, strict=True), 1)
+            for k, (w, solved) in enumerate(
+                zip(self._weights(), self.exact_balance, strict=True), 1
+            )
         ]
         return pd.DataFrame(rows)
 
@@ -192,7 +196,9 @@ class Fit:
         return summaries.by_outcome(table)
 
     def _average(self, among: Array | None) -> tuple[Array, Array, Array]:
-        return summaries.average_effects(self.effect_model, self.estimates, self.dropout_weights, among)
+        return summaries.average_effects(
+            self.effect_model, self.estimates, self.dropout_weights, among
+        )
 
     @cached_property
     def _averages(self) -> tuple[Array, Array, Array]:

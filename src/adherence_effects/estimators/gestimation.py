@@ -70,7 +70,9 @@ def g_estimate(
     efficient, explained = g_system(effect_model, dropout, bias)
     system = efficient
     if moments == "basic":
-        system = replace(efficient, equations=[replace(e, partial=None) for e in efficient.equations])
+        system = replace(
+            efficient, equations=[replace(e, partial=None) for e in efficient.equations]
+        )
     root = efficient.regression_root() if effect_model.has_alpha and moments != "basic" else None
     theta = solve(system, root)
     if effect_model.has_alpha and moments == "efficient":

@@ -130,7 +130,9 @@ def iv_system(
                 )
             instrument, features = residual_instrument(residual, baseline, model)
         exposures = {j: cohort.values("exposure", j, k) for j in range(1, k + 1)}
-        equation = Equation(k, instrument, cohort.values("outcome", k), exposures, baseline, features)
+        equation = Equation(
+            k, instrument, cohort.values("outcome", k), exposures, baseline, features
+        )
         strength.append(_partial_f(cohort, baseline, residual, exposures[k]))
         if as_published or adjust_for:
             equation = published.iv_equation(equation, raw, partials)
@@ -166,7 +168,9 @@ def _partial_f(cohort: Cohort, baseline: Projection, instrument: Array, exposure
         variance = squares * (left @ left) / freedom
     else:
         cluster = None if cohort.cluster is None else cohort.cluster[: len(left)]
-        variance = np.sum(by_cluster((weighted * left)[:, None], cluster) ** 2) * len(left) / freedom
+        variance = (
+            np.sum(by_cluster((weighted * left)[:, None], cluster) ** 2) * len(left) / freedom
+        )
     return float(cross**2 / variance) if variance > 0 else np.inf
 
 

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..data.cohort import Cohort
 from ..errors import EstimationError, InputError
 from ..projection import Projection
-from .cbps import SOLVED, VisitWeights
+from .cbps import VisitWeights
 from .equations import Equation, System
 
 EPS = math.sqrt(np.finfo(float).eps)
@@ -146,7 +146,7 @@ class _Cbps:
         return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
 
     def start(self) -> Array:
-        """Scale the likelihood fit by the factor in [0.8, 1.1] with the least over-identified loss."""
+        """Scale the likelihood fit by the factor in [0.8, 1.1] with the least *over* loss."""
 
         def scaled_loss(factor: float) -> float:
             weight = self.weight_matrix(factor * self.likelihood_fit)
@@ -156,7 +156,9 @@ class _Cbps:
 
         try:
             options = {"xatol": math.sqrt(EPS)}
-            best = minimize_scalar(scaled_loss, bounds=(0.8, 1.1), method="bounded", options=options)
+            best = minimize_scalar(
+                scaled_loss, bounds=(0.8, 1.1), method="bounded", options=options
+            )
         except OverflowError:
             return self.likelihood_fit
         return best.x * self.likelihood_fit
@@ -191,7 +193,7 @@ def cbps_weights(history: Projection, exposure: Array, kind: str, visit: int) ->
                 theta = plain
         problem.evaluate(theta)
     # This optimiser's stopping rule leaves a solved loss well above rounding error.
-    solved = bool(loss < 1e4 * SOLVED) if kind == "cbps-exact" else None
+    solved = bool(loss < 1e-5) if kind == "cbps-exact" else None
     return VisitWeights(problem.log_numerator + np.log(problem.inverse), solved)
 
 
@@ -214,7 +216,9 @@ def iv_minimum(system: System, root: Array | None) -> Array:
         return float(moments @ moments)
 
     def gradient(theta: Array) -> Array:
-        return np.array([(loss(theta + h) - loss(theta - h)) / 2e-3 for h in 1e-3 * np.eye(len(theta))])
+        return np.array(
+            [(loss(theta + h) - loss(theta - h)) / 2e-3 for h in 1e-3 * np.eye(len(theta))]
+        )
 
     start = np.array([-0.1, 1.0])[: len(system.model.names)]
     with np.errstate(over="ignore", invalid="ignore"):

@@ -66,7 +66,7 @@ def _stationary_points(system: System, weight: Array) -> list[float]:
     by_power = weight @ np.vstack(blocks)
     by_power /= np.abs(by_power).max() + 1e-300
     p = (weight @ system.target) @ by_power
-    q = sum(np.convolve(row, row) for row in by_power)
+    q = np.sum([np.convolve(row, row) for row in by_power], axis=0)
     slope = 2 * np.convolve(polynomial.polyder(p), q) - np.convolve(p, polynomial.polyder(q))
     # The leading coefficients cancel exactly; rounding would leave a spurious huge root.
     return [float(root.real) for root in polynomial.polyroots(slope[:-1])] or [1.0]

@@ -97,7 +97,9 @@ def quadratic_form_law(cohort: Cohort, freedom: int) -> "stats.rv_continuous":
     if cohort.cluster is None:
         return stats.chi2(freedom)
     clusters = int(cohort.cluster.max()) + 1
-    return stats.f(freedom, clusters - freedom, scale=freedom * (clusters - 1) / (clusters - freedom))
+    return stats.f(
+        freedom, clusters - freedom, scale=freedom * (clusters - 1) / (clusters - freedom)
+    )
 
 
 def intervals(estimate: Array, covariance: Array, critical: float) -> pd.DataFrame:

@@ -54,7 +54,9 @@ class Bootstrap:
         return summaries.by_outcome(table)
 
     def __repr__(self) -> str:
-        return f"Bootstrap of {self.fit.label}: {len(self.draws):,} draws, {len(self.failures)} failed"
+        return (
+            f"Bootstrap of {self.fit.label}: {len(self.draws):,} draws, {len(self.failures)} failed"
+        )
 
 
 def bootstrap(
@@ -137,7 +139,7 @@ def _refit(
 
 
 def parametric_bootstrap(fit: Fit, draws: int = 1000, *, seed: int = 0) -> Bootstrap:
-    """Draw the parameters from a normal distribution with the fit's covariance, as the paper does."""
+    """Draw the parameters from a normal law with the fit's covariance, as the paper does."""
     _check(draws, seed)
     if np.isnan(fit.parameter_covariance).any():
         raise EstimationError("This fit's errors are undefined. Use the bootstrap of people.")
@@ -157,7 +159,9 @@ def parametric_bootstrap(fit: Fit, draws: int = 1000, *, seed: int = 0) -> Boots
     _, gradient, sampling = summaries.average_effects(model, fit.estimates, fit.dropout_weights)
     effects = thetas @ gradient.T
     if model.has_alpha:
-        effects = np.array([summaries.average_effects(model, t, fit.dropout_weights)[0] for t in thetas])
+        effects = np.array(
+            [summaries.average_effects(model, t, fit.dropout_weights)[0] for t in thetas]
+        )
     announce(found)
     return Bootstrap(fit, effects + _normal(generator, sampling, draws), (), tuple(found))
 

@@ -70,7 +70,9 @@ def simulate_frame(
     return pd.DataFrame(variables(design, noise, fixed))
 
 
-def _noise(design: Scenario, n: int, seed: int, as_published: bool, replicate: int) -> streams.Noise:
+def _noise(
+    design: Scenario, n: int, seed: int, as_published: bool, replicate: int
+) -> streams.Noise:
     for name, value in (("n", n), ("replicate", replicate)):
         if not isinstance(value, int | np.integer) or value < 1:
             raise InputError(f"`{name}` must be a whole number from 1, not {value!r}.")

@@ -36,7 +36,9 @@ class Scenario(Settings):
     beta_v: float = Field(-0.6, description="Effect of V on its visit's outcome")
     exposure_sd: float = Field(1.0, gt=0, description="SD of the exposure's noise")
     outcome_sd: float = Field(1.0, ge=0, description="SD of the outcome's noise")
-    hidden: tuple[Literal["F1", "F2", "V"], ...] = Field((), description="Covariates left unmeasured")
+    hidden: tuple[Literal["F1", "F2", "V"], ...] = Field(
+        (), description="Covariates left unmeasured"
+    )
     wrong_adjustment: bool = Field(False, description="Whether IV also partials out V")
 
     @model_validator(mode="after")

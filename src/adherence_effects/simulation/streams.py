@@ -93,7 +93,10 @@ def draw(n: int, visits: int, rho: float, start: Any) -> Noise:
     age = np.arange(length - visits, length)[:, None] - np.arange(length)
     memory = np.where(age >= 0, rho ** np.abs(age), 0.0)
     drift = np.hstack(
-        [memory @ stream.normals((r.stop - r.start) * length).reshape(-1, length).T for r in row_blocks(n)]
+        [
+            memory @ stream.normals((r.stop - r.start) * length).reshape(-1, length).T
+            for r in row_blocks(n)
+        ]
     )
     errors = stream.normals(2 * visits * n).reshape(visits, 2, n)
     return Noise(uniform, f1, f2, drift, errors[:, 0], errors[:, 1])

@@ -1,0 +1,6 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Applications
+    chapters:
+      - file: book/executed/schools

@@ -1,0 +1,90 @@
+"""Build the book: execute the notebooks whose inputs changed, then run Jupyter Book."""
+
+import hashlib
+import json
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import joblib
+import nbformat
+import yaml
+
+from . import files, notebooks
+from .errors import InputError
+
+EXECUTED = Path("book", "executed")
+
+
+def build(root: Path) -> Path:
+    """Build the site of the checkout at `root` and return its first page."""
+    if not (root / "book" / "pages.yml").is_file():
+        raise InputError("The book's sources are not here. Run this in the root of a clone.")
+    if find_spec("jupyter_book") is None:
+        raise InputError('The book needs its extra packages: pip install ".[book]".')
+    execute_pages(root)
+    # Sphinx reads only what changed, so an earlier run's warnings would otherwise be forgotten.
+    command = ["build", str(root), "--all", "-W", "--keep-going", "-q"]
+    program = "from jupyter_book.cli.main import main; main()"
+    done = subprocess.run([sys.executable, "-c", program, *command], stdout=subprocess.DEVNULL)
+    if done.returncode:
+        raise InputError("Jupyter Book reported the warnings above.")
+    return root / "_build" / "html" / "index.html"
+
+
+def execute_pages(root: Path) -> list[str]:
+    """Run each page of book/pages.yml that is missing or out of date; return their names."""
+    pages = yaml.safe_load((root / "book" / "pages.yml").read_text(encoding="utf-8"))
+    shared = [
+        *(root / "src").rglob("*.py"),
+        *(root / "data_sim").rglob("*.*"),
+        root / "requirements.lock",
+    ]
+    library = _digest([path for path in shared if path.is_file()], "")
+    stale = {}
+    for name, page in pages.items():
+        source = root / "notebooks" / f"{page.get('notebook', name)}.ipynb"
+        target = root / EXECUTED / f"{name}.ipynb"
+        digest = _digest([source], library + json.dumps(page, sort_keys=True))
+        if not target.exists() or nbformat.read(target, 4).metadata.get("inputs") != digest:
+            stale[name] = source, target, page, digest
+    # papermill changes the working folder, so pages run in processes and not in threads.
+    with ProcessPoolExecutor(min(joblib.cpu_count(), 4), get_context("spawn")) as pool:
+        running = {name: pool.submit(_execute_page, *job) for name, job in stale.items()}
+        for name, future in running.items():
+            future.result()
+            print(f"Executed {name}", file=sys.stderr)
+    return list(stale)
+
+
+def _digest(paths: list[Path], extra: str) -> str:
+    digest = hashlib.sha256(extra.encode())
+    for path in sorted(paths):
+        digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _execute_page(source: Path, target: Path, page: dict[str, Any], digest: str) -> None:
+    import os
+    import tempfile
+
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    with tempfile.TemporaryDirectory() as folder:
+        notebook = notebooks.execute(source, page.get("parameters", {}), Path(folder))
+    if "opening" in page:
+        notebook.cells[0].source = page["opening"]
+    for cell in notebook.cells:
+        tags = cell.metadata.setdefault("tags", [])
+        if "parameters" in tags or "injected-parameters" in tags:
+            tags.append(
+                "remove-cell" if "parameters" in tags and "parameters" in page else "hide-input"
+            )
+            cell.metadata["mystnb"] = {"code_prompt_show": "Show this page's parameters"}
+        if cell.cell_type == "code" and any(o.get("name") == "stderr" for o in cell.outputs):
+            raise RuntimeError(f"{target.name} wrote to standard error in:\n{cell.source}")
+    notebook.metadata["inputs"] = digest
+    files.write_text(target, nbformat.writes(notebook))

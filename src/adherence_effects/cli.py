@@ -1,0 +1,78 @@
+"""The adherence-effects command. It only parses arguments and calls the library."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import __version__
+from .errors import EstimationError, InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command; return 0, or 2 after a message if the input cannot be used."""
+    arguments = parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments) or 0)
+    except (InputError, EstimationError) as error:
+        _tell(f"Error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        _tell("Stopped.")
+        return 130
+
+
+def parser() -> argparse.ArgumentParser:
+    """Describe the commands."""
+    top = argparse.ArgumentParser(
+        prog="adherence-effects", description="Effects of continuous adherence over time."
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: object) -> argparse.ArgumentParser:
+        name, words = getattr(run, "__name__", "").lstrip("_"), run.__doc__
+        found = commands.add_parser(name, help=words, description=words)
+        found.set_defaults(run=run)
+        return found
+
+    analyse = command(_analyse)
+    analyse.add_argument("study", type=Path, metavar="STUDY.yml", help="the study file")
+    analyse.add_argument("--out", type=Path, required=True, metavar="DIR", help="results folder")
+    analyse.add_argument("--data", metavar="FILE", help="use this data file instead of the study's")
+    analyse.add_argument(
+        "--no-report", action="store_true", help="skip the notebook and the report"
+    )
+    analyse.add_argument("--jobs", type=int, metavar="N", help="processes for the bootstrap")
+    analyse.add_argument("--scheduler", metavar="ADDRESS", help="run the bootstrap on Dask")
+    command(_book)
+    return top
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _analyse(arguments: argparse.Namespace) -> None:
+    """Run a study file, and write its results and report."""
+    from .study.report import REPORT, write_results
+    from .study.spec import Study
+
+    study = Study.load(arguments.study, arguments.data)
+    flags = {name: getattr(arguments, name) for name in ("jobs", "scheduler")}
+    study = Study.checked(study.model_dump() | {k: v for k, v in flags.items() if v is not None})
+    diagnostics = write_results(study, arguments.out, report=not arguments.no_report)
+    for warning in diagnostics["warnings"]:
+        about = f" {', '.join(warning['methods'])}:" if warning["methods"] else ""
+        _tell(f"Warning [{warning['code']}]{about} {warning['message']}")
+    if arguments.no_report and (arguments.out / REPORT).exists():
+        _tell(f"Warning: {arguments.out / REPORT} and its notebook are from an earlier run.")
+    written = arguments.out if arguments.no_report else arguments.out / REPORT
+    print(f"Analysed {diagnostics['n']:,} people at {diagnostics['visits']} visits: {written}")
+
+
+def _book(arguments: argparse.Namespace) -> None:
+    """Build the book, from the root of a clone, into _build/html."""
+    from .book import build
+
+    print(f"The book is at {build(Path.cwd())}")

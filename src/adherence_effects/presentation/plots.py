@@ -1,0 +1,171 @@
+"""Figures of a cohort and of fits. None shows an individual person."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ..data.cohort import Cohort
+from ..estimators import summaries
+from ..estimators.balance import THRESHOLD
+from ..estimators.fit import Fit
+from . import style
+
+
+def _legend(figure: Figure, axis: Any, **options: Any) -> None:
+    handles, labels = axis.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 3), **options)
+
+
+@style.styled
+def exposures(cohort: Cohort) -> Figure:
+    """Draw the exposure's distribution at each visit (Figure 3b)."""
+    figure, axes = style.panels(cohort.visits, height=2.2)
+    values = [cohort.values("exposure", k) for k in range(1, cohort.visits + 1)]
+    edges = np.histogram_bin_edges([min(map(np.min, values)), max(map(np.max, values))], 29)
+    for k, (axis, exposure) in enumerate(zip(axes, values, strict=True), 1):
+        axis.stairs(
+            100 * np.histogram(exposure, edges)[0] / len(exposure),
+            edges,
+            fill=True,
+            color=style.GREY,
+        )
+        axis.set(title=f"Visit {k}", xlabel=cohort.name_of("exposure"))
+    top = max(axis.get_ylim()[1] for axis in axes)
+    for axis in axes:
+        axis.set_ylim(0, top)
+    figure.supylabel("People (%)", fontsize=10)
+    return figure
+
+
+@style.styled
+def visit_times(cohort: Cohort, unit: str = "time") -> Figure:
+    """Draw the distribution of each visit's time (Figure 3a)."""
+    assert cohort.times is not None
+    figure, (axis,) = style.panels(1, height=2.6)
+    edges = np.histogram_bin_edges([np.nanmin(cohort.times), np.nanmax(cohort.times)], 50)
+    for k, colour in enumerate(style.visit_colours(cohort.visits)):
+        times = cohort.times[: cohort.at_risk[k], k]
+        share = 100 * np.histogram(times, edges)[0] / len(times)
+        axis.stairs(share, edges, color=colour, linewidth=2, label=f"Visit {k + 1}")
+    axis.set(xlabel=f"Visit time ({unit})", ylabel="People (%)")
+    axis.legend(ncols=1 + cohort.visits // 8)
+    return figure
+
+
+@style.styled
+def balance(fits: Mapping[str, Fit], most: int = 25) -> Figure:
+    """Draw each covariate's largest correlation with the exposure, before and after weighting."""
+    cohort = next(iter(fits.values())).cohort
+    source = {column.name: str(column.source) for column in cohort.columns}
+    source |= {
+        c.name: f"earlier {c.source}" for c in cohort.columns if c.role in ("exposure", "outcome")
+    }
+    largest = {}
+    for method, fit in fits.items():
+        table = fit.balance()
+        grouped = table.groupby([table["covariate"].map(source), "visit"])
+        largest["before"], largest[method] = grouped["unweighted"].max(), grouped["pearson"].max()
+    table = pd.DataFrame(largest)
+    order = table.max(axis=1).groupby(level=0).max().nlargest(most).index[::-1]
+    figure, axes = style.panels(cohort.visits, height=1.0 + 0.22 * len(order))
+    for k, axis in enumerate(axes, 1):
+        at_visit = table.reindex(pd.MultiIndex.from_product([order, [k]]))
+        rows = np.arange(len(order))
+        axis.plot(at_visit["before"], rows, "o", color=style.GREY, mfc="none", label="Unweighted")
+        for method in fits:
+            axis.plot(
+                at_visit[method], rows, linestyle="", markersize=5, alpha=0.85, **style.of(method)
+            )
+        axis.axvline(THRESHOLD, color=style.INK, linestyle=":", linewidth=1)
+        right = 1.08 * max(np.nan_to_num(table.max().max()), 0.15)
+        axis.set(title=f"Visit {k}", xlim=(-0.04 * right, right), ylim=(-0.6, len(order) - 0.4))
+        axis.set_xlabel("Absolute correlation")
+        first = axis.get_subplotspec().is_first_col()
+        axis.set_yticks(rows, [name[:28] * first for name in order])
+        axis.grid(axis="y", color="#eeeeee")
+    _legend(figure, axes[0])
+    return figure
+
+
+@style.styled
+def contrasts(
+    tables: Mapping[str, pd.DataFrame],
+    ylabel: str,
+    doubtful: Collection[str] = (),
+    truth: ArrayLike | None = None,
+) -> Figure:
+    """Draw contrasts with intervals by method (Figure 4a).
+
+    `doubtful` methods are hollow and do not set the scale; an arrowhead marks a value beyond it.
+    """
+    figure, (axis,) = style.panels(1, height=3.6)
+    sound = [t for method, t in tables.items() if method not in doubtful] or list(tables.values())
+    every, trusted = (
+        np.append(pd.concat(part)[["estimate", "ci_low", "ci_high"]], 0)
+        for part in (tables.values(), sound)
+    )
+    room = 0.6 * (np.nanmax(trusted) - np.nanmin(trusted)) or 1.0
+    low = max(np.nanmin(every), np.nanmin(trusted) - room) - 0.08 * room
+    high = min(np.nanmax(every), np.nanmax(trusted) + room) + 0.08 * room
+    for place, (method, table) in enumerate(tables.items()):
+        x = table["outcome_visit"] + (place - (len(tables) - 1) / 2) * 0.6 / max(len(tables), 3)
+        look, hollow = style.of(method), method in doubtful
+        line = "dotted" if hollow else "solid"
+        axis.vlines(x, table["ci_low"], table["ci_high"], color=look["color"], linestyle=line)
+        axis.plot(
+            x,
+            table["estimate"],
+            in_layout=False,
+            linestyle="",
+            mfc="white" if hollow else None,
+            **look,
+        )
+        for edge, beyond, head in (
+            (low, table["ci_low"] < low, 7),
+            (high, table["ci_high"] > high, 6),
+        ):
+            axis.plot(
+                x[beyond],
+                [edge] * beyond.sum(),
+                linestyle="",
+                marker=head,
+                color=look["color"],
+                clip_on=False,
+                in_layout=False,
+            )
+    visits = np.arange(1, len(sound[0]) + 1)
+    if truth is not None:
+        axis.hlines(
+            truth, visits - 0.38, visits + 0.38, style.INK, "dashed", linewidth=1, label="Truth"
+        )
+    axis.axhline(0, color=style.GREY, linewidth=0.8)
+    axis.set(xlabel="Outcome visit", ylabel=ylabel, ylim=(low, high), xlim=(0.5, len(visits) + 0.5))
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _legend(figure, axis)
+    return figure
+
+
+@style.styled
+def slopes(fits: Mapping[str, Fit], first: ArrayLike, second: ArrayLike, ylabel: str) -> Figure:
+    """Draw how each exposure window adds to each outcome's contrast (Figure 4b)."""
+    figure, axes = style.panels(len(fits), height=2.7)
+    for axis, (method, fit) in zip(axes, fits.items(), strict=True):
+        visits, effects = fit.cohort.visits, fit.effects()
+        difference = summaries.regime(first, visits) - summaries.regime(second, visits)
+        for k, colour in enumerate(style.visit_colours(visits), 1):
+            steps = effects.loc[effects["outcome_visit"] == k, "estimate"] * difference[:k]
+            label = f"Outcome at visit {k}" if visits <= 9 or k in (1, visits) else None
+            axis.plot(np.append(0, steps.cumsum()), color=colour, marker=".", label=label)
+        axis.axhline(0, color=style.GREY, linewidth=0.8)
+        axis.set_title(fit.label)
+        axis.spines["left"].set(color=style.COLOURS[method], linewidth=2.5)
+        axis.set_xlabel("Exposure windows added")
+        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.supylabel(ylabel, fontsize=10)
+    _legend(figure, axes[0])
+    return figure

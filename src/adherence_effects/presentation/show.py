@@ -1,0 +1,141 @@
+"""Display text, tables, figures and warnings in a notebook. All text is escaped."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from html import escape
+from itertools import groupby
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from ..errors import AdherenceWarning, Caution
+from . import style
+
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"
+
+
+def setup() -> None:
+    """Use the shared figure style, and show the library's warnings as boxes in the page."""
+    plt.rcParams.update(style.RC)
+    fallback = warnings.showwarning
+
+    def route(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+        if issubclass(category, AdherenceWarning):
+            code, _, words = str(message).partition("] ")
+            caution(Caution(code.lstrip("["), words))
+        else:
+            fallback(message, category, *args, **kwargs)
+
+    warnings.showwarning = route
+    warnings.simplefilter("always", AdherenceWarning)
+
+
+def _words(text: object) -> str:
+    """Escape text, set `this` as code, and keep dollar signs from being typeset."""
+    escaped = escape(str(text)).replace("$", "<span>$</span>")
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", escaped)
+
+
+def _emit(kind: str, html: str, plain: str) -> None:
+    display(
+        {"text/html": f'<div class="{kind} {_NO_MATHS}">{html}</div>', "text/plain": plain},
+        raw=True,
+    )
+
+
+def text(words: str, lead: str = "") -> None:
+    """Show a paragraph, with `lead` in bold before it."""
+    bold = f"<strong>{_words(lead)}</strong> " if lead else ""
+    _emit("ae-text", f"<p>{bold}{_words(words)}</p>", f"{lead} {words}".strip())
+
+
+def bullets(items: Iterable[str]) -> None:
+    """Show a list."""
+    items = list(items)
+    _emit(
+        "ae-text", f"<ul>{''.join(f'<li>{_words(i)}</li>' for i in items)}</ul>", "\n".join(items)
+    )
+
+
+def caution(found: Caution, about: str = "") -> None:
+    """Show a warning in a box."""
+    title = found.code.replace("-", " ").capitalize() + (f": {about}." if about else ".")
+    _emit("ae-caution", f"<strong>{_words(title)}</strong> {_words(found.message)}", str(found))
+
+
+def number(value: Any, digits: int | None = None) -> str:
+    """Write a number with `digits` decimals, or three significant figures; pass text through."""
+    if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
+        return "–"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}".replace("-", "−")
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    value = float(value)
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if digits is None and value and not 1e-6 <= abs(value) < 1e9:
+        return f"{value:.2e}".replace("-", "−")
+    if digits is None:
+        digits = max(0, 2 - int(np.floor(np.log10(abs(value))))) if value else 0
+    return f"{value:z,.{digits}f}".replace("-", "−")
+
+
+def table(frame: pd.DataFrame, caption: str, digits: int | None = None) -> None:
+    """Show a table under its caption. A named or text index is shown as its first columns."""
+    labelled = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    levels = frame.index.nlevels if labelled else 0
+    names = [name or "" for name in frame.index.names][:levels]
+    columns = [frame.index.get_level_values(i).tolist() for i in range(levels)]
+    columns += [values.tolist() for _, values in frame.items()]
+    cells = [[number(value, digits) for value in values] for values in columns]
+    kinds = [_kind(values) for values in cells]
+    head = ""
+    for level in range(frame.columns.nlevels - 1):
+        above = [""] * levels + list(frame.columns.get_level_values(level))
+        spans = (
+            f'<th colspan="{len(list(run))}">{_words(name)}</th>' for name, run in groupby(above)
+        )
+        head += f"<tr>{''.join(spans)}</tr>"
+
+    def row(tag: str, values: Iterable[object]) -> str:
+        pairs = zip(kinds, values, strict=True)
+        return f"<tr>{''.join(f'<{tag}{kind}>{_words(v)}</{tag}>' for kind, v in pairs)}</tr>"
+
+    head += row("th", [*names, *frame.columns.get_level_values(-1)])
+    body = "".join(row("td", values) for values in zip(*cells, strict=True))
+    html = (
+        f'<p class="ae-caption">{_words(caption)}</p><div class="ae-scroll" tabindex="0">'
+        f"<table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+    )
+    _emit("ae-table", html, caption)
+
+
+def _kind(cells: list[str]) -> str:
+    """Align words to the left and let long ones wrap; numbers keep to the right."""
+    if not any(re.match(r"[^\W\d]", cell) for cell in cells):
+        return ""
+    return ' class="ae-words ae-long"' if max(map(len, cells)) > 32 else ' class="ae-words"'
+
+
+def figure(drawn: Figure, caption: str, alt: str) -> None:
+    """Show a figure, embedded in the page, with its caption and alternative text."""
+    image = io.BytesIO()
+    drawn.savefig(image, format="png", dpi=150, facecolor="white", metadata={"Software": None})
+    plt.close(drawn)
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    html = (
+        f'<figure class="ae-figure"><img src="{source}" alt="{escape(alt)}" class="dark-light" '
+        f'width="{drawn.get_figwidth() * 100:.0f}">'
+        f"<figcaption>{_words(caption)}</figcaption></figure>"
+    )
+    _emit("ae-picture", html, caption)

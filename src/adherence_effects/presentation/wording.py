@@ -1,0 +1,103 @@
+"""The sentences of a report that depend on its results."""
+
+from pathlib import Path
+
+from ..estimators.fit import METHOD_LABELS
+from ..study.analysis import Analysis
+from .tables import interval_column
+
+_PREFERRED = ("g-efficient", "g-sequential", "g-basic", "iptw-cbps-exact", "iptw-cbps-over")
+_INTERVALS = {
+    "delta": "the delta method",
+    "parametric": "a parametric bootstrap of {draws:,} draws (seed {seed})",
+    "bootstrap": "a bootstrap of {draws:,} resamples that refits everything (seed {seed})",
+}
+
+
+def regimes(analysis: Analysis) -> str:
+    """Name the comparison, as in "mpr = 100 against 0"."""
+    first, second = (
+        f"({', '.join(f'{v:g}' for v in regime)})" if isinstance(regime, list) else f"{regime:g}"
+        for regime in analysis.study.regimes
+    )
+    return f"{analysis.cohort.name_of('exposure')} = {first} against {second}"
+
+
+def interval_method(analysis: Analysis) -> str:
+    """Say how the contrasts' intervals were made."""
+    return _INTERVALS[analysis.study.interval].format(**analysis.study.model_dump())
+
+
+def main_method(analysis: Analysis) -> str | None:
+    """Return the first method, in a fixed order of preference, that has no serious warning."""
+    order = (*_PREFERRED, *analysis.fits)
+    return next((m for m in order if m in analysis.fits and m not in analysis.doubtful), None)
+
+
+def source(analysis: Analysis) -> str:
+    """Describe the data."""
+    study, cohort = analysis.study, analysis.cohort
+    kind = "These data are synthetic. " if study.synthetic else ""
+    return (
+        f"{kind}The analysis of {Path(study.data).name.removeprefix('example:')} covers "
+        f"{cohort.n:,} people (or other units) at {cohort.visits} visits, and compares "
+        f"{regimes(analysis)}."
+    )
+
+
+def headline(analysis: Analysis) -> str:
+    """State the main result, or that there is none to trust."""
+    method, visits = main_method(analysis), analysis.cohort.visits
+    if method is None:
+        return "Every method has a serious warning, so no estimate should be reported as it stands."
+    value = interval_column(analysis.contrast_tables[method])[-1].replace("(", "(95% interval ")
+    assumption = "a valid instrument" if method == "iv" else "no unmeasured confounding"
+    sentence = (
+        f"By {METHOD_LABELS[method]}, mean {analysis.cohort.name_of('outcome')} at visit {visits} "
+        f"differs by {value} between the regimes, assuming {assumption}."
+    )
+    if any(caution.code == "regime-outside-data" for _, caution in analysis.warnings):
+        sentence += " Few or no people follow one of the regimes, so this is an extrapolation."
+    return sentence
+
+
+def doubts(analysis: Analysis) -> str:
+    """Explain the daggers in the tables."""
+    parts = [f"{METHOD_LABELS[method]}: {why}" for method, why in analysis.doubtful.items()]
+    return f" † Do not report as it stands ({'; '.join(parts)})." if parts else ""
+
+
+def about(methods: tuple[str, ...]) -> str:
+    """Name the methods that a warning concerns."""
+    return ", ".join(METHOD_LABELS[method] for method in methods)
+
+
+def what_to_report(analysis: Analysis) -> list[str]:
+    """List what a paper based on this analysis should state."""
+    study, cohort = analysis.study, analysis.cohort
+    covariates = dict.fromkeys(
+        str(c.source) for c in cohort.columns if c.role not in ("exposure", "outcome")
+    )
+    left_out = sum(count for _, count in cohort.excluded)
+    items = [
+        f"The estimand: the difference in mean {cohort.name_of('outcome')} under "
+        f"{regimes(analysis)}, at each of {cohort.visits} visits.",
+        f"Who was analysed: {cohort.n:,} people, with {left_out:,} left out for the reasons above.",
+        f"What was adjusted for: {', '.join([*covariates, 'earlier exposures and outcomes'])}.",
+        f"The effect model: {study.model}, and linear in the exposure.",
+        "The assumptions: no unmeasured confounding, consistency and positivity.",
+        f"The intervals: 95%, from {interval_method(analysis)}.",
+        "Every method that you planned, including any that failed or disagreed.",
+    ]
+    if analysis.weighted:
+        capped = (
+            f", and that weights were capped at the {study.truncate:g} quantile"
+            if study.truncate
+            else ""
+        )
+        items.append(f"For IPTW: the effective sample size and the balance at each visit{capped}.")
+    if "iv" in analysis.fits:
+        items.append("For IV: the decay model, the partial F, and why the instrument is valid.")
+    if analysis.warnings:
+        items.append("Each warning above, and what you did about it.")
+    return items

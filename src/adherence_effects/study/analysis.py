@@ -1,0 +1,166 @@
+"""Run every method of a study, and gather the results and the reasons to doubt them."""
+
+import json
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import files
+from ..data.cohort import Cohort
+from ..errors import Caution, EstimationError, quiet
+from ..estimators import cautions, summaries
+from ..estimators.fit import METHOD_LABELS, Fit
+from ..estimators.methods import fit_method
+from ..inference.resampling import bootstrap, parametric_bootstrap
+from .spec import Study
+
+FORMAT_VERSION = 1
+# Warnings under which a method's numbers should not be reported as they stand.
+SERIOUS = ("collapsed-weights", "weak-instrument", "blocked-effects")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A study's results. `fits` and `failures` are keyed by method.
+
+    `warnings` pairs each caution with the methods that it concerns, or with none if it concerns
+    the data.
+    """
+
+    study: Study
+    cohort: Cohort
+    fits: dict[str, Fit]
+    failures: dict[str, str]
+    warnings: tuple[tuple[tuple[str, ...], Caution], ...]
+    contrast_tables: dict[str, pd.DataFrame]
+
+    @property
+    def weighted(self) -> dict[str, Fit]:
+        """The IPTW fits."""
+        return {name: fit for name, fit in self.fits.items() if fit.cumulative_weights}
+
+    @property
+    def doubtful(self) -> dict[str, str]:
+        """The methods whose numbers should not be reported as they stand, and why."""
+        found = {
+            name: [c.code for c in f.warnings if c.code in SERIOUS] for name, f in self.fits.items()
+        }
+        return {name: ", ".join(codes).replace("-", " ") for name, codes in found.items() if codes}
+
+    def effects(self) -> pd.DataFrame:
+        """Return `Fit.effects` for every method."""
+        return stack({name: fit.effects() for name, fit in self.fits.items()})
+
+    def contrasts(self) -> pd.DataFrame:
+        """Return the contrast of the study's regimes for every method."""
+        return stack(self.contrast_tables)
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Return the counts, diagnostics and warnings as plain data, with no ids."""
+        methods: dict[str, Any] = {}
+        for name, fit in self.fits.items():
+            methods[name] = {"model": fit.model, "parameters": fit.parameters().reset_index()}
+            if fit.explained is not None:
+                methods[name]["exposure_r_squared"] = fit.explained.tolist()
+            if name in self.weighted:
+                methods[name]["balance_reached"] = fit.balance_reached
+                methods[name] |= {"weights": fit.weight_summary(), "balance": fit.balance()}
+            if fit.partial_f is not None:
+                methods[name]["instrument_strength"] = fit.instrument_strength()
+        return plain(
+            {
+                "format_version": FORMAT_VERSION,
+                "adherence_effects": version("adherence-effects"),
+                "study": self.study.model_dump() | {"data": Path(self.study.data).name},
+                "n": self.cohort.n,
+                "visits": self.cohort.visits,
+                "people_per_visit": self.cohort.at_risk,
+                "excluded": dict(self.cohort.excluded),
+                "methods": methods,
+                "not_fitted": self.failures,
+                "warnings": [{"methods": names, **vars(c)} for names, c in self.warnings],
+            }
+        )
+
+    def save(self, folder: str | Path) -> None:
+        """Write effects.csv, contrasts.csv and diagnostics.json."""
+        effects, contrasts = self.effects(), self.contrasts()
+        text = json.dumps(self.diagnostics(), indent=1, ensure_ascii=False, allow_nan=False)
+        files.write_csv(Path(folder, "effects.csv"), effects)
+        files.write_csv(Path(folder, "contrasts.csv"), contrasts)
+        files.write_text(Path(folder, "diagnostics.json"), text + "\n")
+
+    def __repr__(self) -> str:
+        return f"{self.cohort!r}\n{self.contrasts().to_string(index=False)}"
+
+
+def analyse(study: Study | str | Path, progress: bool = True) -> Analysis:
+    """Run a study, or the study file at a path.
+
+    A method that cannot be fitted is listed in `failures` with its reason, and the others go on.
+    Warnings are gathered in the result instead of being issued.
+    """
+    study = study if isinstance(study, Study) else Study.load(study)
+    fits, failures, contrasts = {}, {}, {}
+    found: dict[Caution, list[str]] = {}
+    with quiet():
+        cohort = study.cohort()
+        first, second = (summaries.regime(regime, cohort.visits) for regime in study.regimes)
+        found |= {c: [] for c in (*cohort.warnings, *cautions.on_regimes(cohort, first, second))}
+        for method in dict.fromkeys(study.methods):
+            if method == "iv" and study.instrument is None:
+                continue
+            try:
+                fit = fit_method(cohort, method, **study.options(method))
+            except EstimationError as error:
+                failures[method] = str(error)
+                raised: tuple[Caution, ...] = (Caution("not-fitted", f"No estimate. {error}"),)
+            else:
+                contrasts[method], about_interval = _contrast(fit, study, progress)
+                fits[method], raised = fit, (*fit.warnings, *about_interval)
+            for caution in raised:
+                found.setdefault(caution, []).append(method)
+    if not fits:
+        reasons = " ".join(f"{METHOD_LABELS[name]}: {why}" for name, why in failures.items())
+        raise EstimationError(f"{study.data}: No method could be fitted. {reasons}")
+    warnings = tuple((tuple(names), caution) for caution, names in found.items())
+    return Analysis(study, cohort, fits, failures, warnings, contrasts)
+
+
+def _contrast(fit: Fit, study: Study, progress: bool) -> tuple[pd.DataFrame, tuple[Caution, ...]]:
+    if study.interval == "delta":
+        return fit.contrast(*study.regimes), ()
+    try:
+        if study.interval == "parametric":
+            draws = parametric_bootstrap(fit, study.draws, seed=study.seed)
+        else:
+            options = study.model_dump(include={"draws", "seed", "jobs", "scheduler"})
+            draws = bootstrap(fit, progress=progress, **options)
+    except EstimationError as error:
+        empty = fit.contrast(*study.regimes).assign(se=np.nan, ci_low=np.nan, ci_high=np.nan)
+        return empty, (Caution("failed-resamples", f"The contrasts have no interval. {error}"),)
+    return draws.contrast(*study.regimes), draws.warnings
+
+
+def stack(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Put one table per method under each other, with a `method` column first."""
+    stacked = pd.concat(tables, names=["method"]).reset_index(level=0)
+    return stacked.reset_index(drop=True)
+
+
+def plain(value: Any) -> Any:
+    """Convert to what strict JSON can hold: NaN becomes null, and infinity the text "inf"."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    if isinstance(value, dict):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else str(value)
+    return value

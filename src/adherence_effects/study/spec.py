@@ -1,0 +1,168 @@
+"""The study file: which columns play which part, and which methods to run."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..data import datasets
+from ..data.cohort import Cohort
+from ..data.reading import read_table
+from ..errors import InputError, check_choice
+from ..estimators.fit import METHOD_LABELS
+from ..estimators.methods import DEFAULT_METHODS
+from ..settings import Settings
+
+Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Regime = float | list[float]
+EXAMPLE = "example:"
+
+
+class Table(Settings):
+    """A data file, with the settings that settle an ambiguous reading."""
+
+    data: str = Field(description="The data file, relative to this file")
+    sheet: str | None = Field(None, description="The sheet, or R object, where there are several")
+    encoding: str | None = Field(None, description="The code page of text that is not Unicode")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if unclear")
+
+    def read(self, expected: list[str], only_expected: bool = False) -> pd.DataFrame:
+        """Read the file."""
+        options = self.model_dump(include={"sheet", "encoding", "decimal"})
+        return read_table(self.data, expected=expected, only_expected=only_expected, **options)
+
+    def beside(self, file: str | Path) -> Self:
+        """Return these settings with `data` taken as relative to the folder of `file`."""
+        if self.data.startswith(EXAMPLE):
+            return self
+        return self.model_copy(
+            update={"data": str(Path(file).parent / Path(self.data).expanduser())}
+        )
+
+
+class Study(Table):
+    """The keys of a study file, which are also the parameters of the application notebook."""
+
+    title: str | None = Field(None, description="The report's title")
+    synthetic: bool = Field(False, description="Label the data as synthetic in the report")
+    id: str | None = Field(None, description="The person's id; optional in the wide layout")
+    visit: str | None = Field(None, description="The visit column; leave out for the wide layout")
+    visits: int | list[str] | None = Field(
+        None, description="How many visits to use, or their labels in time order; all by default"
+    )
+    day_first: bool | None = Field(None, description="Whether 03/04/2011 is 3 April, if unclear")
+    exposure: str | list[str] = Field(description="Adherence in the window before each visit")
+    outcome: str | list[str] = Field(description="The outcome measured at each visit")
+    baseline: Names = Field([], description="Covariates fixed at entry: columns or terms")
+    categorical: Names = Field([], description="Numeric columns that are really categories")
+    time_varying: Names | dict[str, list[str]] = Field(
+        [], description="Covariates known before their visit's exposure window"
+    )
+    lagged: Names | dict[str, list[str]] = Field(
+        [], description="Covariates measured with the outcome, after the exposure window"
+    )
+    time: str | list[str] | None = Field(None, description="Real visit times, for the decay model")
+    instrument: str | None = Field(
+        None, description="A numeric instrument; without it IV is left out"
+    )
+    regimes: tuple[Regime, Regime] = Field(
+        (1.0, 0.0), description="The two regimes to compare; each one number, or one per visit"
+    )
+    methods: Names = Field(
+        list(DEFAULT_METHODS), description="Also available: `iptw-gaussian` and `g-sequential`"
+    )
+    model: Literal["saturated", "decay"] = Field(
+        "saturated", description="`saturated` or `decay`; IV always uses decay"
+    )
+    as_published: bool = Field(False, description="Follow the paper's R pipeline, quirks included")
+    adjust_imbalanced: bool = Field(
+        False,
+        description="IPTW: also adjust for covariates left above 0.1, which can block effects",
+    )
+    truncate: float | None = Field(
+        None, gt=0.5, le=1, description="IPTW: cap the weights at this quantile, such as 0.99"
+    )
+    sigma: Literal["identity", "residual"] = Field(
+        "identity", description="IV: `identity`, or `residual` for the residuals' covariance"
+    )
+    interval: Literal["delta", "parametric", "bootstrap"] = Field(
+        "delta", description="Contrast intervals: `delta`, `parametric`, or `bootstrap` of people"
+    )
+    draws: int = Field(1000, ge=2, le=1_000_000, description="Bootstrap draws")
+    seed: int = Field(0, ge=0, description="Bootstrap seed")
+    jobs: int = Field(1, ge=-1, description="Processes for the bootstrap; -1 for one per core")
+    scheduler: str | None = Field(None, description="A Dask scheduler's address, for the bootstrap")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for method in self.methods:
+            check_choice("method", method, METHOD_LABELS)
+        if not self.methods or (self.methods == ["iv"] and self.instrument is None):
+            raise ValueError("`methods` leaves nothing to run; IV needs an `instrument`")
+        if self.regimes[0] == self.regimes[1]:
+            raise ValueError("The two `regimes` are the same, so there is nothing to compare")
+        per_visit = [self.exposure, self.outcome, self.time]
+        if self.visit is not None:
+            wide = any(isinstance(value, list) for value in per_visit)
+            if wide or isinstance(self.time_varying, dict) or isinstance(self.lagged, dict):
+                raise ValueError(
+                    "With `visit` the layout is long: name columns once, not per visit"
+                )
+            if self.id is None:
+                raise ValueError("With `visit` the layout is long, which needs an `id` too")
+        elif self.visits is not None:
+            raise ValueError("`visits` needs `visit`. In the wide layout, list the columns to use")
+        return self
+
+    @classmethod
+    def load(cls, path: str | Path, data: str | Path | None = None) -> Self:
+        """Read a study file; `data` replaces the data file that it names."""
+        return (
+            cls.from_file(path).beside(path)
+            if data is None
+            else cls.from_file(path, data=str(data))
+        )
+
+    @classmethod
+    def from_parameters(cls, namespace: dict[str, Any]) -> Self:
+        """Collect a study from the application notebook's variables.
+
+        Plain papermill only warns about a misspelt parameter, so the cell that it injected, which
+        IPython keeps under ``In``, is checked for unknown names.
+        """
+        cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters")]
+        injected = set(re.findall(r"^(\S+) = ", "\n".join(cells), re.MULTILINE)) - {"save_to"}
+        names = [*cls.model_fields, *injected]
+        return cls.checked({n: namespace[n] for n in names if namespace.get(n) is not None})
+
+    def cohort(self) -> Cohort:
+        """Read the data and build the cohort."""
+        shared = {"id", "exposure", "outcome", "baseline", "categorical", "time_varying", "lagged"}
+        roles = self.model_dump(include=shared | {"time", "instrument"})
+        if self.data.startswith(EXAMPLE):
+            frame = datasets.example(self.data.removeprefix(EXAMPLE))
+        else:
+            frame = self.read(_names([roles, self.visit]))
+        try:
+            if self.visit is None:
+                return Cohort.from_wide(frame, **roles)
+            return Cohort.from_long(
+                frame, visit=self.visit, visits=self.visits, day_first=self.day_first, **roles
+            )
+        except InputError as error:
+            raise InputError(f"{self.data}: {error}") from None
+
+    def options(self, method: str) -> dict[str, Any]:
+        """Return the keyword arguments for one method's estimator."""
+        own = {"iptw": {"model", "adjust_imbalanced", "truncate"}, "g": {"model"}, "iv": {"sigma"}}
+        return self.model_dump(include=own[method.partition("-")[0]] | {"as_published"})
+
+
+def _names(value: Any) -> list[str]:
+    """Flatten nested lists and mappings of column names."""
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [name for item in items for name in _names(item)]
+    return [] if value is None else [value]

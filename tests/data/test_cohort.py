@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import adherence_effects as ae
+from helpers import LONG, from_wide, long_frame
+
+
+def build(frame, **changes):
+    return ae.Cohort.from_long(frame, **LONG | changes)
+
+
+@pytest.fixture
+def frame():
+    return long_frame(60)
+
+
+def test_history_follows_the_timing_of_each_role(frame):
+    cohort = build(frame.assign(L=np.sin(frame["Y"])), lagged=["L"])
+    assert list(cohort.history(1)) == ["F1", "F2", "V_1"]
+    assert list(cohort.history(2)) == ["F1", "F2", "V_1", "A_1", "Y_1", "L_1", "V_2"]
+
+
+def test_incomplete_people_are_counted_by_first_reason(frame):
+    frame["L"] = np.sin(frame["Y"]).where(frame["visit"] < 3)
+    frame.loc[0:2, "F1"] = np.nan
+    frame.loc[[1, 4, 5], "Y"] = np.nan
+    frame.loc[[10, 11], "F2"] = np.nan  # Baseline values on the first row alone are enough.
+    with pytest.warns(ae.AdherenceWarning, match="3 of 60 people are left out"):
+        cohort = build(frame.drop(index=8), lagged=["L"])
+    assert dict(cohort.excluded) == {
+        "F1 missing": 1,
+        "Y missing at visit 2": 1,
+        "no row for visit 3": 1,
+    }
+    assert cohort.n == 57 and cohort.ids[0] == "p00003"
+
+
+def test_redundant_covariates_are_dropped_with_a_note(frame):
+    frame = frame.assign(one=0.1, again=2 * frame["F1"] - frame["F2"], site="x")
+    cohort = build(frame, baseline=["F1", "F2", "one", "again", "site"], time_varying=["V", "F1"])
+    assert cohort.notes == (
+        "Covariates dropped as constant: 'one', 'site[x]'.",
+        "Covariates dropped as duplicates of earlier columns: 'again', 'F1_1', 'F1_2', 'F1_3'.",
+    )
+    assert np.array_equal(cohort.matrix, build(frame).matrix)
+
+
+@pytest.mark.parametrize(
+    ("change", "roles", "message"),
+    [
+        (lambda f: pd.concat([f, f.loc[[4]]]), {}, "more than one row: 'p00001, 2'"),
+        (
+            lambda f: f.assign(F1=f["F1"].where(f.index != 7, 9)),
+            {},
+            "'F1'.*varies within ids 'p00002'",
+        ),
+        (lambda f: f, {"baseline": ["F11"]}, "no column 'F11'. Did you mean 'F1'"),
+        (
+            lambda f: f.assign(V=f["V"].astype(object).where(f.index != 7, "high")),
+            {},
+            "'V', row 7: 'high'",
+        ),
+        (lambda f: f.assign(Y=f["Y"].where(f.index != 3, np.inf)), {}, "'Y', row 3.*finite"),
+        (lambda f: f.assign(person=f["person"].where(f.index != 3)), {}, "row 3.*no id"),
+        (lambda f: f.assign(Y=np.nan), {}, "Nobody has complete data.*Y missing at visit 1: 60"),
+        (lambda f: f, {"time_varying": ["Y"]}, "'Y' is the outcome"),
+        (lambda f: f, {"baseline": ["person"]}, "is the id"),
+        (lambda f: f.assign(t=-f["visit"]), {"time": "t"}, "must rise"),
+        (lambda f: f.assign(visit=np.arange(len(f))), {}, "180 visits; the limit is 60"),
+        (lambda f: f.iloc[:0], {}, "no rows"),
+    ],
+)
+def test_bad_input_is_named(frame, change, roles, message):
+    with pytest.raises(ae.InputError, match=message):
+        build(change(frame), **roles)
+
+
+def test_wide_layout_errors():
+    wide = ae.simulate_frame(n=20).assign(id=[*range(19), 3])
+    with pytest.raises(ae.InputError, match="Ids '3' have more than one row"):
+        from_wide(wide, id="id")
+    with pytest.raises(ae.InputError, match="`outcome` lists 2 columns, but `exposure` lists 3"):
+        from_wide(wide, outcome=["Y1", "Y2"])
+
+
+def test_the_users_frame_is_left_alone_and_not_shared():
+    wide = ae.simulate_frame(n=20)
+    cohort = from_wide(wide)
+    before = cohort.to_frame()
+    wide.iloc[:, :] = 0.0
+    assert cohort.to_frame().equals(before)
