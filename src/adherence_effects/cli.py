@@ -45,6 +45,25 @@ def parser() -> argparse.ArgumentParser:
     )
     analyse.add_argument("--jobs", type=int, metavar="N", help="processes for the bootstrap")
     analyse.add_argument("--scheduler", metavar="ADDRESS", help="run the bootstrap on Dask")
+    reproduce = command(_reproduce)
+    reproduce.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="all nine by default")
+    reproduce.add_argument("--replicates", type=int, default=1000, metavar="N", help="default 1000")
+    reproduce.add_argument("--jobs", type=int, default=-1, metavar="N", help="default one per core")
+    reproduce.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    reproduce.add_argument(
+        "--out", type=Path, default="replicates", metavar="DIR", help="default replicates"
+    )
+    tables = command(_tables)
+    tables.add_argument(
+        "--out", type=Path, metavar="FILE", help="a .csv of cells or a .tex of tables"
+    )
+    tables.add_argument(
+        "--from",
+        type=Path,
+        dest="folder",
+        metavar="DIR",
+        help="results of reproduce, not the stored ones",
+    )
     command(_book)
     return top
 
@@ -69,6 +88,37 @@ def _analyse(arguments: argparse.Namespace) -> None:
         _tell(f"Warning: {arguments.out / REPORT} and its notebook are from an earlier run.")
     written = arguments.out if arguments.no_report else arguments.out / REPORT
     print(f"Analysed {diagnostics['n']:,} people at {diagnostics['visits']} visits: {written}")
+
+
+def _reproduce(arguments: argparse.Namespace) -> None:
+    """Recompute the paper's simulations. After a stop, the same command resumes."""
+    from .simulation import replicates, runner, scenarios
+
+    names = dict.fromkeys(arguments.scenarios or scenarios.SCENARIOS)
+    plans = [replicates.plan(name, replicates=arguments.replicates) for name in names]
+    results = runner.run(plans, arguments.out, jobs=arguments.jobs, scheduler=arguments.scheduler)
+    for name, result in results.items():
+        print(f"{result}: {arguments.out / name}.parquet")
+
+
+def _tables(arguments: argparse.Namespace) -> None:
+    """Compare Tables S1-S14 with the simulations, and export them."""
+    from . import files
+    from .presentation import paper_tables
+    from .simulation import replicates, scorecard
+
+    if arguments.out and arguments.out.suffix.lower() not in (".csv", ".tex"):
+        raise InputError(f"{arguments.out}: The name must end in .csv or .tex.")
+    results = scorecard.load_folder(arguments.folder or replicates.store_folder())
+    for result in results.values():
+        if result.plan.replicates != 1000 or len(result.failures()):
+            _tell(f"Warning: the paper has 1,000 replicates, and these are {result}.")
+    cells = scorecard.compare(results)
+    if arguments.out and arguments.out.suffix.lower() == ".tex":
+        files.write_text(arguments.out, paper_tables.latex(cells))
+    elif arguments.out:
+        files.write_csv(arguments.out, cells[[*scorecard.printed_cells(), "reproduced"]])
+    print(scorecard.sentence(cells))
 
 
 def _book(arguments: argparse.Namespace) -> None:

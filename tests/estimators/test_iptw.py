@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import adherence_effects as ae
-from adherence_effects.estimators import balance, cbps, published
+from adherence_effects.estimators import balance, cbps, nash, published
 from adherence_effects.projection import Projection
 from helpers import MILD, codes, from_wide
 
@@ -65,13 +65,11 @@ def test_analytic_derivatives(mild):
     for weight in (None, quirky.weight_matrix(quirky.likelihood_fit)):
         numeric = optimize.approx_fprime(theta, quirky.loss, 1e-8, weight)
         quirky.loss(theta, weight)
-        np.testing.assert_allclose(quirky.gradient(theta, weight), numeric, rtol=1e-3, atol=1e-5)
+        np.testing.assert_allclose(quirky.gradient(weight), numeric, rtol=1e-3, atol=1e-5)
 
 
 def test_published_optimiser_finds_rosenbrocks_minimum():
-    point, _ = published.variable_metric(
-        optimize.rosen, optimize.rosen_der, np.array([-1.2, 1]), 100
-    )
+    point, _ = nash.variable_metric(optimize.rosen, optimize.rosen_der, np.array([-1.2, 1]), 100)
     np.testing.assert_allclose(point, [1, 1], atol=1e-5)
 
 

@@ -109,9 +109,22 @@ class System:
         ends = np.cumsum([e.instrument.shape[1] for e in self.equations])
         return [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
 
+    @cached_property
+    def by_power(self) -> Array | None:
+        """The coefficients of `design` by power of alpha, if it is one column of polynomials."""
+        if not self.model.has_alpha or not self.model.unit_steps or self.model.modifiers:
+            return None
+        matrix = np.zeros((len(self.target), self.model.cohort.visits))
+        for rows, e in zip(self._rows, self.equations, strict=True):
+            for j in e.exposures:
+                matrix[rows, e.visit - j] = e.total(j, np.ones((1, 1)))[:, 0]
+        return matrix
+
     def design(self, alpha: float = 1.0) -> Array:
         """Return D such that the summed moments are ``target - D @ betas``."""
         model = self.model
+        if self.by_power is not None:
+            return self.by_power.dot(alpha ** np.arange(model.cohort.visits))[:, None]
         matrix = np.zeros((len(self.target), len(model.names) - model.has_alpha))
         for rows, e in zip(self._rows, self.equations, strict=True):
             for j in e.exposures:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -22,7 +23,7 @@ from .gestimation import exposure_residual
 from .solve import solve
 
 WEIGHTS = ("cbps-exact", "cbps-over", "gaussian")
-_memo: ContextVar[dict[object, cbps.VisitWeights] | None] = ContextVar("memo", default=None)
+_memo: ContextVar[dict[object, dict[object, Any]] | None] = ContextVar("memo", default=None)
 
 
 def iptw(
@@ -154,21 +155,22 @@ def _fit_weights(
     for k in range(1, cohort.visits + 1):
         width = cohort.position("exposure", k)
         data = cohort.matrix[: cohort.at_risk[k - 1], : width + 1]
-        history, exposure = Projection.on(data[:, :width]), data[:, width]
-        explained[k - 1] = exposure_residual(history, exposure, k)[1]
+        exposure = data[:, width]
+        known: dict[object, Any] = {}
+        if memo is not None:
+            known = memo.setdefault((k, hashlib.sha256(data.tobytes("F")).digest()), known)
+        if "history" not in known:
+            known["history"] = Projection.on(data[:, :width])
+            known["explained"] = exposure_residual(known["history"], exposure, k)[1]
+        history, explained[k - 1] = known["history"], known["explained"]
         if explained[k - 1] == 1:
             raise cautions.no_variation(k)
-        name = None
-        if memo is not None:
-            name = kind, k, stacked, as_published, hashlib.sha256(data.tobytes("F")).digest()
-        if memo and name in memo:
-            factors.append(memo[name])
-        elif as_published and kind != "gaussian":
-            factors.append(published.cbps_weights(history, exposure, kind, k))
-        else:
-            factors.append(cbps.visit_weights(history, exposure, kind, k, stacked))
-        if memo is not None:
-            memo[name] = factors[-1]
+        name = kind, stacked, as_published
+        if name not in known and as_published and kind != "gaussian":
+            known[name] = published.cbps_weights(history, exposure, kind, k, known)
+        elif name not in known:
+            known[name] = cbps.visit_weights(history, exposure, kind, k, stacked)
+        factors.append(known[name])
     return factors, explained
 
 

@@ -6,8 +6,8 @@ is written from a description of that procedure, not from its source.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -18,8 +18,8 @@ from ..errors import EstimationError, InputError
 from ..projection import Projection
 from .cbps import VisitWeights
 from .equations import Equation, System
+from .nash import EPS, variable_metric
 
-EPS = math.sqrt(np.finfo(float).eps)
 _LOG_CLIP = math.log(1e-6), math.log(1 - 1e-6)
 _LOG_2PI = math.log(2 * math.pi)
 
@@ -32,103 +32,85 @@ def refuse_extensions(cohort: Cohort, **used: object) -> None:
             raise InputError(f"`{name}` goes beyond the paper, so it cannot be `as_published`.")
 
 
-def variable_metric(
-    loss: Callable[[Array], float], gradient: Callable[[Array], Array], start: Array, most: int
-) -> tuple[Array, float]:
-    """Minimise by Nash's algorithm 21, which is what R calls BFGS."""
-    point, size = start, len(start)
-    value, slope = loss(point), gradient(point)
-    gradients, age = 1, 0
-    identity = inverse = np.eye(size)
-    while gradients < most:
-        if age == 0:
-            inverse = identity
-        direction = -(inverse @ slope)
-        descent = direction @ slope
-        progress = False
-        if descent < 0:
-            step, shifted = 1.0, point + 10
-            while ((trial := point + step * direction) + 10 != shifted).any():
-                reached = loss(trial)
-                if reached <= value + 1e-4 * step * descent:
-                    progress = abs(reached - value) > EPS * (abs(value) + EPS)
-                    point, value = trial, reached
-                    break
-                step *= 0.2
-        if not progress:
-            if age == 0:
-                break
-            age = 0
-            continue
-        previous, slope = slope, gradient(point)
-        gradients += 1
-        move, change = step * direction, slope - previous
-        curvature = move @ change
-        age = age + 1 if curvature > 0 and age < 2 * size else 0
-        if age:
-            bent = inverse @ change
-            half = move[:, None] * ((0.5 + 0.5 * (bent @ change) / curvature) * move - bent)
-            inverse = inverse + (half + half.T) / curvature
-    return point, value
+def _aligned(rows: int, n: int) -> Array:
+    """Return an empty matrix that starts on a cache line, where vector instructions are fastest."""
+    memory = np.empty(rows * n + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + rows * n].reshape(rows, n)
 
 
 class _Cbps:
-    """The moments of `cbps`, with a constant of 1/sqrt(n), divisors n - 1 and clipped densities."""
+    """The moments of `cbps`, with a constant of 1/sqrt(n), divisors n - 1 and clipped densities.
+
+    The optimiser calls `loss` and `gradient` hundreds of times, so they work in place and pass
+    over the people as seldom as they can.
+    """
 
     def __init__(self, history: Projection, exposure: Array) -> None:
         n = self.n = len(exposure)
-        self.x = history.whitened() * math.sqrt((n - 1) / n)
+        t = (exposure - exposure.mean()) / exposure.std(ddof=1)
+        work = _aligned(history.rank + 6, n)
+        self.data, self.x = work[:-4], work[:-5]
+        self.t_numerator, self.scaled, self.terms, self.ceiling = work[-4:]
+        self.x[:], self.data[-1] = history.whitened() * math.sqrt((n - 1) / n), t
         self.x[0] = 1 / math.sqrt(n)
-        self.t = (exposure - exposure.mean()) / exposure.std(ddof=1)
-        self.log_numerator = np.clip(-0.5 * (self.t**2 + _LOG_2PI), *_LOG_CLIP)
-        self.weighted_x = self.x * (self.t * np.exp(self.log_numerator) / n)
-        self.gram = np.einsum("ij,ij->i", self.x, self.x) / n
-        self.cross = self.x @ self.t / n
-        self.r, self.inverse = np.empty(n), np.empty(n)
-        b = self.cross / self.gram
-        self.likelihood_fit = np.append(b, math.log(np.mean((self.t - b @ self.x) ** 2)))
+        self.log_numerator = np.clip(-0.5 * (t**2 + _LOG_2PI), *_LOG_CLIP)
+        self.t_numerator[:] = t * np.exp(self.log_numerator) / n
+        self.products = self.data @ self.data.T / n
+        self.gram = np.diag(self.products)[:-1]
+        b = self.products[-1, :-1] / self.gram
+        self.likelihood_fit = np.append(b, math.log(np.mean((t - b @ self.x) ** 2)))
 
-    def evaluate(self, theta: Array) -> None:
-        """Compute the moments at `theta`, and keep what the gradient there will need."""
-        r, inverse, log_s2 = self.r, self.inverse, min(max(theta[-1], -300.0), 300.0)
-        self.precision = math.exp(-log_s2)
-        np.subtract(self.t, theta[:-1] @ self.x, out=r)
-        np.multiply(r, r, out=inverse)
-        inverse *= 0.5 * self.precision
-        inverse += 0.5 * (log_s2 + _LOG_2PI)
-        np.minimum(inverse, -_LOG_CLIP[0], out=inverse)
-        if log_s2 + _LOG_2PI < 1e-5:
-            np.maximum(inverse, -_LOG_CLIP[1], out=inverse)
-        np.exp(inverse, out=inverse)
-        self.balance = self.weighted_x @ inverse
-        self.spread = r @ r / self.n * self.precision - 1
+    def _exponent(self, theta: Array) -> float:
+        """Put minus the clipped log density, less the constant that is returned, in `terms`."""
+        log_s2 = min(max(float(theta[-1]), -300.0), 300.0)
+        # `scaled` is the residual / sqrt(2 s2), and `combination` makes it from the data.
+        self.factor = math.exp(-0.5 * log_s2) * math.sqrt(0.5)
+        self.combination = theta * -self.factor
+        self.combination[-1] = self.factor
+        self.combination.dot(self.data, out=self.scaled)
+        terms, constant = np.square(self.scaled, out=self.terms), 0.5 * (log_s2 + _LOG_2PI)
+        if terms[terms.argmax()] + constant > -_LOG_CLIP[0]:
+            self.ceiling.fill(-_LOG_CLIP[0] - constant)
+            np.minimum(terms, self.ceiling, out=terms)
+        if constant < -_LOG_CLIP[1]:
+            np.maximum(terms, -_LOG_CLIP[1] - constant, out=terms)
+        return constant
 
-    def score(self, theta: Array) -> Array:
-        return (self.cross - self.gram * theta[:-1]) * self.precision
+    def log_weights(self, theta: Array) -> Array:
+        return self.log_numerator + self._exponent(theta) + self.terms
 
     def loss(self, theta: Array, weight: Array | None) -> float:
         """Return the exact loss, or with `weight` the over-identified one."""
-        self.evaluate(theta)
+        self.scale = math.exp(self._exponent(theta))
+        np.exp(self.terms, out=self.terms)
+        self.terms *= self.t_numerator
+        self.balance = self.x.dot(self.terms) * self.scale
+        self.cross = self.products.dot(self.combination)
+        self.spread = 2 * float(self.cross.dot(self.combination)) - 1
         if weight is None:
-            return self.balance @ self.balance + self.spread * self.spread
-        self.moments = np.concatenate([self.score(theta), self.balance, [self.spread]])
-        return self.moments @ weight @ self.moments
+            return float(self.balance.dot(self.balance)) + self.spread * self.spread
+        score = 2 * self.factor * self.cross[:-1]
+        self.moments = np.concatenate([score, self.balance, [self.spread]])
+        self.pull = weight.dot(self.moments)
+        return float(self.pull.dot(self.moments))
 
-    def gradient(self, theta: Array, weight: Array | None) -> Array:
+    def gradient(self, weight: Array | None) -> Array:
         """Differentiate the loss just evaluated, as if no density had been clipped."""
-        p, score = len(self.x), self.score(theta)
-        on_balance, on_spread, result = self.balance, self.spread, np.zeros(p + 1)
+        p = len(self.balance)
+        on_balance, on_spread = self.balance, self.spread
         if weight is not None:
-            pull = weight @ self.moments
-            on_balance, on_spread = pull[p:-1], pull[-1]
-            result -= np.append(pull[:p] * self.gram * self.precision, pull[:p] @ score)
-        terms = on_balance @ self.weighted_x
-        terms *= self.inverse
-        terms *= self.r
-        result[:p] -= self.precision * (self.x @ terms) + 2 * on_spread * score
-        result[p] += 0.5 * (on_balance @ self.balance - self.precision * (terms @ self.r))
-        result[p] -= on_spread * (self.spread + 1)
-        return 2 * result
+            on_balance, on_spread = self.pull[p:-1], float(self.pull[-1])
+        terms = on_balance.dot(self.x, out=self.ceiling)
+        terms *= self.terms
+        terms *= self.scaled
+        sums = self.data.dot(terms) * self.scale + 2 * on_spread * self.cross
+        result = sums * (-4 * self.factor)
+        result[p] = on_balance.dot(self.balance) - 2 * sums.dot(self.combination)
+        if weight is not None:
+            result[:p] -= 4 * self.factor**2 * self.gram * self.pull[:p]
+            result[p] -= 2 * self.pull[:p].dot(self.moments[:p])
+        return result
 
     def weight_matrix(self, theta: Array) -> Array | None:
         """Return the pseudo-inverse of the moments' modelled covariance; None on overflow."""
@@ -166,18 +148,22 @@ class _Cbps:
     def minimise(self, start: Array, weight: Array | None) -> tuple[Array, float]:
         return variable_metric(
             lambda theta: self.loss(theta, weight),
-            lambda theta: self.gradient(theta, weight),
+            lambda theta: self.gradient(weight),
             start,
             1000,
         )
 
 
-def cbps_weights(history: Projection, exposure: Array, kind: str, visit: int) -> VisitWeights:
-    """Fit one visit's CBPS weights as the paper did."""
+def cbps_weights(
+    history: Projection, exposure: Array, kind: str, visit: int, known: dict[object, Any]
+) -> VisitWeights:
+    """Fit one visit's CBPS weights as the paper did; `known` keeps the exact fit for reuse."""
     problem = _Cbps(history, exposure)
     with np.errstate(over="ignore", invalid="ignore"):
-        start = problem.start()
-        theta, loss = problem.minimise(start, None)
+        if "exact" not in known:
+            start = problem.start()
+            known["exact"] = start, *problem.minimise(start, None)
+        start, theta, loss = known["exact"]
         if kind == "cbps-over":
             plain = problem.likelihood_fit
             weight = problem.weight_matrix(plain)
@@ -191,10 +177,9 @@ def cbps_weights(history: Projection, exposure: Array, kind: str, visit: int) ->
             theta = min(runs, key=lambda run: run[1])[0]
             if all(problem.loss(theta, w) > problem.loss(plain, w) for w in (weight, None)):
                 theta = plain
-        problem.evaluate(theta)
     # This optimiser's stopping rule leaves a solved loss well above rounding error.
     solved = bool(loss < 1e-5) if kind == "cbps-exact" else None
-    return VisitWeights(problem.log_numerator + np.log(problem.inverse), solved)
+    return VisitWeights(problem.log_weights(theta), solved)
 
 
 def iv_equation(equation: Equation, instrument: Array, partials: list[Projection]) -> Equation:

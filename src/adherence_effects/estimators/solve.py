@@ -29,8 +29,10 @@ def solve(system: System, root: Array | None = None) -> Array:
         betas = np.linalg.lstsq(design / scale, target)[0] / scale
         return float(np.sum((target - design @ betas) ** 2)), betas
 
-    if model.unit_steps and not model.modifiers and model.cohort.visits <= MOST_VISITS_BY_ROOTS:
-        alpha = min(_stationary_points(system, weight), key=lambda a: profile(a)[0])
+    if system.by_power is not None and model.cohort.visits <= MOST_VISITS_BY_ROOTS:
+        alpha = min(
+            _stationary_points(target, weight @ system.by_power), key=lambda a: profile(a)[0]
+        )
     else:
         alpha = _search(system, lambda a: profile(a)[0])
     theta = np.append(profile(alpha)[1], alpha)
@@ -54,18 +56,10 @@ def _check_rank(jacobian: Array) -> None:
         )
 
 
-def _stationary_points(system: System, weight: Array) -> list[float]:
+def _stationary_points(target: Array, by_power: Array) -> list[float]:
     """With beta profiled out the loss is a constant minus p(alpha)^2 / q(alpha)."""
-    visits = system.model.cohort.visits
-    blocks = []
-    for e in system.equations:
-        block = np.zeros((e.instrument.shape[1], visits))
-        for j in e.exposures:
-            block[:, e.visit - j] = e.total(j, np.ones((1, 1)))[:, 0]
-        blocks.append(block)
-    by_power = weight @ np.vstack(blocks)
-    by_power /= np.abs(by_power).max() + 1e-300
-    p = (weight @ system.target) @ by_power
+    by_power = by_power / (np.abs(by_power).max() + 1e-300)
+    p = target @ by_power
     q = np.sum([np.convolve(row, row) for row in by_power], axis=0)
     slope = 2 * np.convolve(polynomial.polyder(p), q) - np.convolve(p, polynomial.polyder(q))
     # The leading coefficients cancel exactly; rounding would leave a spurious huge root.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import ndtri, stdtrit
 
 from ..arrays import Array
 from ..data.cohort import Cohort
@@ -88,18 +88,8 @@ def critical_value(cohort: Cohort, level: float) -> float:
     """Return the normal quantile, or Student's on clusters - 1 degrees of freedom."""
     upper = tails(level)[1]
     if cohort.cluster is None:
-        return float(stats.norm.ppf(upper))
-    return float(stats.t.ppf(upper, cohort.cluster.max()))
-
-
-def quadratic_form_law(cohort: Cohort, freedom: int) -> "stats.rv_continuous":
-    """Return the law of a Wald or score statistic: chi-squared, or Hotelling's with clusters."""
-    if cohort.cluster is None:
-        return stats.chi2(freedom)
-    clusters = int(cohort.cluster.max()) + 1
-    return stats.f(
-        freedom, clusters - freedom, scale=freedom * (clusters - 1) / (clusters - freedom)
-    )
+        return float(ndtri(upper))
+    return float(stdtrit(cohort.cluster.max(), upper))
 
 
 def intervals(estimate: Array, covariance: Array, critical: float) -> pd.DataFrame:

@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from ..arrays import Array
 from ..errors import InputError
-from ..projection import row_blocks
 
 PAPER_SEED = 284723
 
@@ -92,11 +91,8 @@ def draw(n: int, visits: int, rho: float, start: Any) -> Noise:
     length = _burn_in(rho) + visits
     age = np.arange(length - visits, length)[:, None] - np.arange(length)
     memory = np.where(age >= 0, rho ** np.abs(age), 0.0)
-    drift = np.hstack(
-        [
-            memory @ stream.normals((r.stop - r.start) * length).reshape(-1, length).T
-            for r in row_blocks(n)
-        ]
-    )
+    drift = np.empty((visits, n))
+    for block in np.array_split(drift, max(1, n * length // 30_000), axis=1):  # Stay in the cache.
+        block[:] = memory @ stream.normals(block.shape[1] * length).reshape(-1, length).T
     errors = stream.normals(2 * visits * n).reshape(visits, 2, n)
     return Noise(uniform, f1, f2, drift, errors[:, 0], errors[:, 1])
