@@ -27,3 +27,105 @@ schools:
     time_varying: [lunch, lenrol]
     instrument: lfound_1995
     regimes: [8.8, 8.7]
+
+findings: {}
+design-1:
+  notebook: simulation
+  opening: |
+    # Design 1: no unmeasured confounding
+
+    Every confounder is measured and the effects decay as IV assumes, so all three methods are
+    valid. The question is how they behave with 5,000 people, with and without feedback from
+    adherence to a later confounder. This page reproduces Tables S1 to S4.
+
+    **The lesson.** G-estimation hardly notices the feedback, while IPTW loses precision and
+    becomes biased for the earlier exposures. Never report the weighted regression's own standard
+    errors: their intervals miss the truth far more often than they should.
+  parameters:
+    scenarios: [d1-feedback, d1-no-feedback]
+    paper_tables: [S1, S2, S3, S4]
+design-1-weights:
+  notebook: simulation
+  opening: |
+    # Design 1: what strains the weights
+
+    Why does IPTW struggle in Design 1? These scenarios turn down the feedback ($\tau$) or the
+    persistence of the confounder ($\rho$), and try CBPS over in place of CBPS exact. This page
+    reproduces Tables S5 and S6.
+
+    **The lesson.** The better history predicts adherence, the fewer people carry the weight. The
+    error of IPTW rises as the effective sample size falls, so look at that figure before the
+    estimates.
+  parameters:
+    scenarios: [d1-no-feedback, d1-mild-feedback, d1-feedback, d1-low-persistence]
+    paper_tables: [S5, S6]
+design-2:
+  notebook: simulation
+  opening: |
+    # Design 2: a hidden confounder
+
+    The data are those of Design 1, but the baseline confounder $F_1$ is hidden from every method.
+    IPTW and G-estimation both assume that this never happens. This page reproduces Tables S7 to
+    S10.
+
+    **The lesson.** Both are biased, and no standard error repairs that. Where IPTW covers more
+    often, it is because its intervals are wider. Only IV stays on target.
+  parameters:
+    scenarios: [d2-feedback, d2-no-feedback]
+    paper_tables: [S7, S8, S9, S10]
+design-iv:
+  notebook: simulation
+  opening: |
+    # IV in Designs 1 and 2
+
+    IV should not care whether $F_1$ is hidden. Two more scenarios show what it does care about:
+    one weakens the instrument tenfold, and one wrongly partials out the time-varying $V$. This
+    page reproduces Table S13.
+
+    **The lesson.** A strong instrument removes the hidden confounding. A weak one gives wild
+    estimates. Adjusting for a time-varying covariate gives estimates that are precise and wrong,
+    so partial out baseline covariates only.
+  parameters:
+    scenarios: [d1-feedback, d2-feedback, d2-weak-instrument, d2-wrong-adjustment]
+    paper_tables: [S13]
+design-3:
+  notebook: simulation
+  opening: |
+    # Design 3: effects that do not decay
+
+    Every confounder is measured, but no pair $(\beta, \alpha)$ gives the six true effects. IV is
+    therefore fitting the wrong model. This page reproduces Tables S11, S12 and S14.
+
+    **The lesson.** IPTW and G-estimation are unaffected. IV's $\beta$ and $\alpha$ mean little,
+    but the cumulative effects that they imply, $C_2 = \beta(1 + \alpha)$ and
+    $C_3 = \beta(1 + \alpha + \alpha^2)$, stay near the truth.
+  parameters:
+    scenarios: [d3-no-decay]
+scorecard: {}
+defaults: {}
+own-design:
+  notebook: simulation
+  opening: |
+    # A design of your own
+
+    The simulation pages all come from one notebook. This run of it has four visits, faster decay,
+    milder feedback and a smaller cohort. Settings that differ from the paper's are always computed
+    afresh.
+
+    To run your own, download this page and edit its parameters, or use papermill in a clone:
+
+    ```sh
+    .venv/bin/papermill notebooks/simulation.ipynb mine.ipynb \
+        -p n 1000 -p replicates 200 -p as_published False \
+        -y "settings: {visits: 4, alpha: 0.7, tau: 0.3}"
+    ```
+
+    The [simulation reference](../reference/simulation) lists every setting.
+  parameters:
+    scenarios: [d1-feedback]
+    settings: {visits: 4, alpha: 0.7, tau: 0.3}
+    n: 1000
+    replicates: 200
+    as_published: false
+    methods: [iptw-cbps-exact, g-efficient, iv]
+    progress: false
