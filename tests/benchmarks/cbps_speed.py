@@ -33,6 +33,4 @@ with threadpool_limits(1):
             seconds[name].append(time.perf_counter() - start)
 package = np.median(seconds["cbps package, three fits"])
 for name, times in seconds.items():
-    print(
-        f"{name:26} {np.median(times) * 1e3:8.1f} ms {package / np.median(times):7.1f} times as fast"
-    )
+    print(f"{name:26} {np.median(times) * 1e3:8.1f} ms {package / np.median(times):7.1f}x")

@@ -5,7 +5,7 @@ effects of some exposures have been taken away, sums to zero over people. The me
 in the instrument, the weights and what is partialled out.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -184,14 +184,19 @@ class System:
             raise EstimationError("Everyone is in one cluster, so no error can be estimated.")
         return np.sqrt((n - 1) / (n - count) * clusters / (clusters - 1))
 
-    def sandwich(self, theta: Array, root: Array | None = None) -> Array:
+    def sandwich(
+        self,
+        theta: Array,
+        root: Array | None = None,
+        invert: Callable[[Array], Array] | None = None,
+    ) -> Array:
         """Return the covariance of parameters that minimise ``|root @ moments|``.
 
         The bread is the generalised inverse of the Jacobian, which is its ordinary inverse when
         there are as many moments as parameters.
         """
         root = np.eye(len(self.target)) if root is None else root
-        bread = generalised_inverse(root @ self.jacobian(theta)) @ root
+        bread = (invert or generalised_inverse)(root @ self.jacobian(theta)) @ root
         return bread @ self.meat(theta) @ bread.T
 
     def regression_root(self) -> Array:

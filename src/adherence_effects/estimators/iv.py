@@ -77,7 +77,7 @@ def iv_g_estimate(
         method="iv",
         effect_model=effect_model,
         estimates=theta,
-        parameter_covariance=system.sandwich(theta, root),
+        parameter_covariance=system.sandwich(theta, root, published.ginv if as_published else None),
         warnings=(
             *cautions.on_instrument(strength),
             *cautions.on_iv_adjustment(adjust_for),

@@ -208,3 +208,11 @@ def iv_minimum(system: System, root: Array | None) -> Array:
     start = np.array([-0.1, 1.0])[: len(system.model.names)]
     with np.errstate(over="ignore", invalid="ignore"):
         return variable_metric(loss, gradient, start, 100)[0]
+
+
+def ginv(matrix: Array) -> Array:
+    """Invert as R does, treating singular values below 1.5e-8 of the largest as zero.
+
+    Where a weak instrument sends alpha far out, that drops a direction and shrinks its error.
+    """
+    return np.linalg.pinv(matrix, rcond=np.sqrt(np.finfo(float).eps))
