@@ -16,6 +16,9 @@ from .estimators.iptw import iptw
 from .estimators.iv import iv_g_estimate
 from .estimators.methods import fit_method
 from .inference.resampling import Bootstrap, bootstrap, parametric_bootstrap
+from .records.prepare import Prepared, prepare
+from .records.spec import Records
+from .simulation.extracts import write_extract
 from .simulation.generate import simulate, simulate_frame
 from .simulation.scenarios import SCENARIOS, Scenario, scenario
 from .study.analysis import Analysis, analyse
@@ -32,6 +35,8 @@ __all__ = [
     "EstimationError",
     "Fit",
     "InputError",
+    "Prepared",
+    "Records",
     "SCENARIOS",
     "Scenario",
     "Study",
@@ -42,10 +47,12 @@ __all__ = [
     "iptw",
     "iv_g_estimate",
     "parametric_bootstrap",
+    "prepare",
     "quiet",
     "read_table",
     "scenario",
     "schools",
     "simulate",
     "simulate_frame",
+    "write_extract",
 ]

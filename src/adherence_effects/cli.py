@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from . import __version__
-from .errors import EstimationError, InputError
+from .errors import EstimationError, InputError, quiet
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -45,6 +45,19 @@ def parser() -> argparse.ArgumentParser:
     )
     analyse.add_argument("--jobs", type=int, metavar="N", help="processes for the bootstrap")
     analyse.add_argument("--scheduler", metavar="ADDRESS", help="run the bootstrap on Dask")
+    init = command(_init)
+    init.add_argument("data", type=Path, metavar="DATA", help="the cohort's data file")
+    init.add_argument("--out", type=Path, metavar="STUDY.yml", help="write it instead of printing")
+    init.add_argument("--sheet", metavar="NAME", help="the sheet, where there are several")
+    prepare = command(_prepare)
+    prepare.add_argument("records", type=Path, metavar="RECORDS.yml", help="the records file")
+    prepare.add_argument("--out", type=Path, required=True, metavar="FILE", help="the cohort's CSV")
+    example = command(_example)
+    example.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    example.add_argument(
+        "--layout", default="uk-biobank", help="uk-biobank (the default), cprd-aurum or omop"
+    )
+    example.add_argument("--people", type=int, default=13285, metavar="N", help="default 13285")
     reproduce = command(_reproduce)
     reproduce.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="all nine by default")
     reproduce.add_argument("--replicates", type=int, default=1000, metavar="N", help="default 1000")
@@ -88,6 +101,47 @@ def _analyse(arguments: argparse.Namespace) -> None:
         _tell(f"Warning: {arguments.out / REPORT} and its notebook are from an earlier run.")
     written = arguments.out if arguments.no_report else arguments.out / REPORT
     print(f"Analysed {diagnostics['n']:,} people at {diagnostics['visits']} visits: {written}")
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    """Draft a commented study file from the columns of a data file."""
+    from . import files
+    from .study.draft import draft
+
+    if arguments.out is None:
+        print(draft(arguments.data, Path.cwd(), arguments.sheet), end="")
+    elif arguments.out.exists():
+        raise InputError(f"{arguments.out}: The file exists. Choose another name, or delete it.")
+    else:
+        files.write_text(
+            arguments.out, draft(arguments.data, arguments.out.parent, arguments.sheet)
+        )
+        print(f"Check every line of {arguments.out}, then run analyse on it.")
+
+
+def _prepare(arguments: argparse.Namespace) -> None:
+    """Build a long cohort from prescriptions and measurements, with a flow table."""
+    from .records.prepare import flow_path, prepare
+    from .records.spec import Records
+
+    records, flow = Records.load(arguments.records), flow_path(arguments.out)
+    for source in records.files():
+        if source.resolve() in (arguments.out.resolve(), flow.resolve()):
+            raise InputError(f"{source}: This is one of the inputs. Choose another `--out`.")
+    with quiet():
+        prepared = prepare(records)
+    prepared.save(arguments.out)
+    for warning in prepared.warnings:
+        _tell(f"Warning {warning}")
+    print(f"{prepared}\nWrote {arguments.out} and {flow}")
+
+
+def _example(arguments: argparse.Namespace) -> None:
+    """Write synthetic statin records to practise on, with their records and study files."""
+    from .simulation.extracts import write_extract
+
+    write_extract(arguments.folder, arguments.layout, arguments.people)
+    print(f"Wrote synthetic records, records.yml and study.yml to {arguments.folder}")
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..errors import InputError, check_choice
+from ..errors import InputError
 
 SCHOOLS_STUDY = {
     "id": "distid",
@@ -34,9 +34,3 @@ def schools() -> pd.DataFrame:
         fixed = panel[panel["year"] == year].set_index("distid")[name]
         frame[f"{name}_{year}"] = frame["distid"].map(fixed)
     return frame
-
-
-def example(name: str) -> pd.DataFrame:
-    """Return the data that a study file means by ``data: example:NAME``."""
-    check_choice("example", name, ("schools",))
-    return schools()

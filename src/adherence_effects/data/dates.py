@@ -65,6 +65,11 @@ def _day_comes_first(name: object, texts: list[str]) -> bool:
 
 def lenient_days(values: pd.Series, day_first: bool | None) -> tuple[Array, Array]:
     """Return days from 1970 as floats, NaN where missing, and which rows are no date."""
+    # Times of day are cut off first, or nearly every row would be a distinct text to read.
+    if pd.api.types.is_datetime64_any_dtype(values):
+        values = values.dt.tz_localize(None).dt.normalize()
+    elif isinstance(values.dtype, pd.StringDtype) and values.head(1000).str.contains(":").any():
+        values = values.str.replace(r"[ T]\d\d?:\d\d.*$", "", regex=True)
     codes, texts = distinct(values)
     texts = [key(text) for text in texts]
     if day_first is None:

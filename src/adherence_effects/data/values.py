@@ -16,6 +16,8 @@ from ..limits import MAX_CATEGORIES
 MISSING = frozenset({"", ".", "-", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", "\\n"})
 # These can name a real category ("None" for qualifications), so they count in numbers only.
 MISSING_NUMBER = MISSING | {"none", "missing"}
+# What a spreadsheet makes of a long id or code.
+ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)
 
 _GROUPS = r"[1-9]\d{0,2}(?:[%s '’]\d{3})+"
 _NUMBER = {
@@ -225,7 +227,7 @@ def identifiers(values: pd.Series) -> tuple[Array, Array]:
     codes, texts = distinct(values)
     blank = np.array([text.casefold() in MISSING for text in texts])[codes]
     refuse_rows(values, blank, "is no id. Every row needs one.")
-    rounded = np.array([bool(re.fullmatch(r"\d[.,]\d+E\+\d\d", text, re.I)) for text in texts])
+    rounded = np.array([bool(ROUNDED.fullmatch(text)) for text in texts])
     refuse_rows(values, rounded[codes], "is an id a spreadsheet has rounded. Export ids as text.")
     people, ids = pd.factorize(pd.Series(texts[:-1], dtype="string"), sort=True)
     return people[codes], ids.to_numpy(dtype=object)

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import files
+from ..data.source import EXAMPLE
 from ..errors import InputError
 from .analysis import analyse
-from .spec import EXAMPLE, Study
+from .spec import Study
 
 NOTEBOOK, REPORT = "application.ipynb", "report.html"
 

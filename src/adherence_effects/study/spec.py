@@ -2,44 +2,18 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-import pandas as pd
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from ..data import datasets
 from ..data.cohort import Cohort
-from ..data.reading import read_table
+from ..data.source import EXAMPLE, Names, Table
 from ..errors import InputError, check_choice
 from ..estimators.fit import METHOD_LABELS
 from ..estimators.methods import DEFAULT_METHODS
-from ..settings import Settings
+from .examples import example
 
-Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Regime = float | list[float]
-EXAMPLE = "example:"
-
-
-class Table(Settings):
-    """A data file, with the settings that settle an ambiguous reading."""
-
-    data: str = Field(description="The data file, relative to this file")
-    sheet: str | None = Field(None, description="The sheet, or R object, where there are several")
-    encoding: str | None = Field(None, description="The code page of text that is not Unicode")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if unclear")
-
-    def read(self, expected: list[str], only_expected: bool = False) -> pd.DataFrame:
-        """Read the file."""
-        options = self.model_dump(include={"sheet", "encoding", "decimal"})
-        return read_table(self.data, expected=expected, only_expected=only_expected, **options)
-
-    def beside(self, file: str | Path) -> Self:
-        """Return these settings with `data` taken as relative to the folder of `file`."""
-        if self.data.startswith(EXAMPLE):
-            return self
-        return self.model_copy(
-            update={"data": str(Path(file).parent / Path(self.data).expanduser())}
-        )
 
 
 class Study(Table):
@@ -142,7 +116,7 @@ class Study(Table):
         shared = {"id", "exposure", "outcome", "baseline", "categorical", "time_varying", "lagged"}
         roles = self.model_dump(include=shared | {"time", "instrument"})
         if self.data.startswith(EXAMPLE):
-            frame = datasets.example(self.data.removeprefix(EXAMPLE))
+            frame = example(self.data.removeprefix(EXAMPLE))
         else:
             frame = self.read(_names([roles, self.visit]))
         try:

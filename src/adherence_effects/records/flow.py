@@ -1,0 +1,39 @@
+"""The account of every row and person that `prepare` leaves out."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import Caution
+
+
+@dataclass
+class Flow:
+    """Steps that each remove some rows or people, and warnings about what was kept."""
+
+    steps: list[tuple[str, str, int, int]] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
+
+    def start(self, table: str, step: str, count: int) -> None:
+        """Begin counting the rows of a table, or the people."""
+        self.steps.append((table, step, 0, count))
+
+    def remove(self, step: str, count: int) -> None:
+        """Record a step of the table being counted."""
+        table, _, _, remaining = self.steps[-1]
+        self.steps.append((table, step, int(count), remaining - int(count)))
+
+    def without(self, frame: pd.DataFrame, step: str, out: Array) -> pd.DataFrame:
+        """Record a step, and return the rows that it leaves."""
+        self.remove(step, out.sum())
+        return frame[~out] if out.any() else frame
+
+    def warn(self, code: str, count: int, message: str) -> None:
+        """Add a warning that opens with a count, unless the count is zero."""
+        if count:
+            self.warnings.append(Caution(code, f"{count:,} {message}"))
+
+    def table(self) -> pd.DataFrame:
+        """Return the steps; each `remaining` is the one before, less `removed`."""
+        return pd.DataFrame(self.steps, columns=["table", "step", "removed", "remaining"])

@@ -1,0 +1,145 @@
+"""Draft a study file from a table's columns. Roles are guessed from names, and marked as such."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import values
+from ..data.reading import read_table
+from ..errors import InputError
+
+# Patterns for each role's column, the likeliest first.
+_NAMES = {
+    "id": ["id|eid|patid|who|person|subject|patient|participant", ".*[_ .]id|id[_ .].*|.*id"],
+    "visit": ["visit|period|wave|round|occasion", ".*visit.*", "year|month|week|date|time"],
+    "exposure": ["mpr|adherence|exposure", "pdc|a|.*(mpr|pdc|adher|expos|dose).*"],
+    "outcome": ["change|outcome", "y|.*(change|outcome).*"],
+    "time": ["years|time|months|days|t"],
+    "instrument": ["pgs|prs|instrument|iv|g"],
+}
+_COMMENTS = {
+    "visit": "Guessed from its name.",
+    "exposure": "Guessed: adherence in the window before each visit.",
+    "outcome": "Guessed: what is measured at each visit.",
+    "time": "Guessed: real visit times, for the decay model.",
+    "instrument": "Guessed. Delete this line unless you can defend it as an instrument.",
+}
+_YAML_WORDS = ("true", "false", "yes", "no", "on", "off", "null")
+MOST_MISSING, MOST_LEVELS = 0.2, 50
+
+
+def draft(data: Path, folder: Path, sheet: str | None = None) -> str:
+    """Return the text of a study file that will be kept in `folder`."""
+    frame = read_table(data, sheet=sheet)
+    free = {name: name for name in frame.columns if list(frame.columns).count(name) == 1}
+    id_name = _take(free, "id")
+    person = frame[id_name] if id_name else pd.Series(frame.index, frame.index)
+    long = bool(person.duplicated().any())
+    roles: dict[str, object] = {"id": id_name}
+    if long:
+        roles["visit"] = _take(free, "visit")
+        varying: dict[str, Any] = {n: n for n in free if _varies(frame[n], person)}
+        fixed = {name: name for name in free if name not in varying}
+    else:
+        varying, fixed = _series(list(free))
+    roles |= {role: _take(varying, role) for role in ("exposure", "outcome", "time")}
+    roles["instrument"] = _take(fixed, "instrument")
+    if roles["exposure"] == "mpr" and roles["outcome"] == "change":
+        varying = {name: name for name in varying if name not in ("pdc", "value")}
+    doubts = {name: _doubt(frame[name]) for name in fixed}
+    baseline = [name for name in fixed if not doubts[name]]
+    coded = [n for n in baseline if re.search("centre|center|site|region|practice", n, re.I)]
+    timed = {} if not roles["time"] else {"time": roles["time"]}
+
+    lines = [
+        f"# A draft for the {'long' if long else 'wide'} layout. Check every line.",
+        f"data: {_yaml(_relative(data, folder))}",
+        *([f"sheet: {_yaml(sheet)}"] if sheet else []),
+    ]
+    for role, name in roles.items():
+        if name:
+            lines.append(f"{role}: {_yaml(name)}  # {_COMMENTS.get(role, _COMMENTS['visit'])}")
+        elif role in ("visit", "exposure", "outcome"):
+            lines.append(f"{role}: FILL_IN  # No column's name gave it away.")
+    lines += [
+        "",
+        "# These never change within a person. Keep those that were known before treatment.",
+        f"baseline: {_yaml(baseline)}",
+        *(f"# Left out: {_yaml(name)} ({why})." for name, why in doubts.items() if why),
+        f"categorical: {_yaml(coded)}  # Numbers that are really categories.",
+        "",
+        "# A confounder that changes goes under time_varying if it is known before the exposure",
+        "# window, and under lagged if it is measured with the outcome.",
+        *([f"# Still to place or leave out: {_yaml([*varying.values()])}"] if varying else []),
+        f"time_varying: {_yaml(list(timed.values()) if long else timed)}",
+        f"lagged: {'[]' if long else '{}'}",
+        "",
+        f"regimes: {_regimes(frame, roles['exposure'])}  # To compare, in the exposure's units.",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _take(free: dict[str, Any], role: str) -> Any:
+    for pattern in _NAMES[role]:
+        for name in free:
+            if re.fullmatch(pattern, values.key(name)):
+                return free.pop(name)
+    return None
+
+
+def _varies(column: pd.Series, person: pd.Series) -> bool:
+    codes = pd.Series(values.categories(column).codes, column.index)
+    return bool(codes[codes >= 0].groupby(person).nunique().gt(1).any())
+
+
+def _series(names: list[str]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Split a wide table's columns into numbered series, such as A1 and A2, and the rest."""
+    stems: dict[str, list[str]] = {}
+    for name in sorted(names, key=values.natural_order):
+        if found := re.fullmatch(r"(.*?)[ _.]*0*[1-9]\d*", name):
+            stems.setdefault(found[1], []).append(name)
+    longest = max(map(len, stems.values()), default=0)
+    series = {stem: members for stem, members in stems.items() if len(members) == longest > 1}
+    used = {name for members in series.values() for name in members}
+    return series, {name: name for name in names if name not in used}
+
+
+def _doubt(column: pd.Series) -> str:
+    """Say why a column should not be a covariate unless the user asks for it."""
+    try:
+        read = values.covariate(column, categorical=False)
+    except InputError:
+        return "neither numbers nor a few categories"
+    if pd.isna(read).mean() > MOST_MISSING:
+        return f"{pd.isna(read).mean():.0%} missing"
+    many = isinstance(read, pd.Categorical) and len(read.categories) > MOST_LEVELS
+    return f"over {MOST_LEVELS} categories" if many else ""
+
+
+def _regimes(frame: pd.DataFrame, exposure: object) -> str:
+    if not exposure:
+        return "[1, 0]"
+    first = exposure[0] if isinstance(exposure, list) else exposure
+    numbers = values.lenient_numbers(frame[first])[0]
+    return "[100, 0]" if np.count_nonzero(numbers > 10) > len(numbers) / 4 else "[1, 0]"
+
+
+def _relative(data: Path, folder: Path) -> str:
+    inside = data.resolve().is_relative_to(folder.resolve())
+    return Path(os.path.relpath(data, folder) if inside else data.resolve()).as_posix()
+
+
+def _yaml(value: object) -> str:
+    """Write a value on one line, quoting any name that YAML could read as something else."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_yaml(k)}: {_yaml(v)}" for k, v in value.items()) + "}"
+    text = str(value)
+    plain = re.fullmatch(r"[^\W\d][\w./-]*", text) and text.lower() not in _YAML_WORDS
+    return text if plain else json.dumps(text, ensure_ascii=not text.isprintable())
