@@ -18,7 +18,8 @@ from . import encoding as encodings
 from .values import column, key, marks_that_fit, read_number
 
 HEAD = 200
-CHUNK = 20_000
+# So few rows at a time never wake the garbage collector, which would double the reading time.
+CHUNK = 300
 
 
 def open_bytes(path: Path) -> IO[bytes]:
