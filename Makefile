@@ -4,7 +4,7 @@ BIN := .venv/bin
 UV := uv==0.13.15
 READY := .venv/.ready
 
-.PHONY: book test lint reproduce lock clean
+.PHONY: book test lint reproduce experiments lock clean
 
 book: $(READY)
 	$(BIN)/adherence-effects book
@@ -19,6 +19,9 @@ lint: $(READY)
 
 reproduce: $(READY)
 	$(BIN)/adherence-effects reproduce --out data_sim/replicates
+
+experiments: $(READY)
+	$(BIN)/adherence-effects experiments --out data_sim/experiments
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -15,7 +15,12 @@ from .estimators.gestimation import g_estimate
 from .estimators.iptw import iptw
 from .estimators.iv import iv_g_estimate
 from .estimators.methods import fit_method
+from .inference.hypotheses import HypothesisTest, decay_test, modification_test
+from .inference.planning import plan_sample_size
 from .inference.resampling import Bootstrap, bootstrap, parametric_bootstrap
+from .inference.robust import RobustSet, robust_set
+from .inference.sensitivity import Sensitivity, sensitivity
+from .inference.subgroups import subgroup_contrasts
 from .records.prepare import Prepared, prepare
 from .records.spec import Records
 from .simulation.extracts import write_extract
@@ -34,25 +39,34 @@ __all__ = [
     "Cohort",
     "EstimationError",
     "Fit",
+    "HypothesisTest",
     "InputError",
     "Prepared",
     "Records",
+    "RobustSet",
     "SCENARIOS",
     "Scenario",
+    "Sensitivity",
     "Study",
     "analyse",
     "bootstrap",
+    "decay_test",
     "fit_method",
     "g_estimate",
     "iptw",
     "iv_g_estimate",
+    "modification_test",
     "parametric_bootstrap",
+    "plan_sample_size",
     "prepare",
     "quiet",
     "read_table",
+    "robust_set",
     "scenario",
     "schools",
+    "sensitivity",
     "simulate",
     "simulate_frame",
+    "subgroup_contrasts",
     "write_extract",
 ]

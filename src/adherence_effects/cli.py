@@ -1,6 +1,7 @@
 """The adherence-effects command. It only parses arguments and calls the library."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,8 @@ from .errors import EstimationError, InputError, quiet
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; return 0, or 2 after a message if the input cannot be used."""
     arguments = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
     try:
         return int(arguments.run(arguments) or 0)
     except (InputError, EstimationError) as error:
@@ -65,6 +68,14 @@ def parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     reproduce.add_argument(
         "--out", type=Path, default="replicates", metavar="DIR", help="default replicates"
+    )
+    experiments = command(_experiments)
+    experiments.add_argument("names", nargs="*", metavar="NAME", help="all seven by default")
+    experiments.add_argument(
+        "--jobs", type=int, default=-1, metavar="N", help="default one per core"
+    )
+    experiments.add_argument(
+        "--out", type=Path, default="experiments", metavar="DIR", help="default experiments"
     )
     tables = command(_tables)
     tables.add_argument(
@@ -153,6 +164,14 @@ def _reproduce(arguments: argparse.Namespace) -> None:
     results = runner.run(plans, arguments.out, jobs=arguments.jobs, scheduler=arguments.scheduler)
     for name, result in results.items():
         print(f"{result}: {arguments.out / name}.parquet")
+
+
+def _experiments(arguments: argparse.Namespace) -> None:
+    """Recompute the simulations that check the methods beyond the paper."""
+    from .simulation import evidence, experiments
+
+    for name in arguments.names or experiments.EXPERIMENTS:
+        print(f"Wrote {evidence.save(name, arguments.out, arguments.jobs)}")
 
 
 def _tables(arguments: argparse.Namespace) -> None:

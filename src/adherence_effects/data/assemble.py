@@ -30,12 +30,18 @@ _ORDER = (
 
 @dataclass(frozen=True)
 class Column:
-    """One column of a cohort's matrix; `source` is the covariate that the user named."""
+    """One column of a cohort's matrix.
+
+    `source` is the covariate or term that the user named, and `uses` the variables in it.
+    `reference` names the level of a category that has no column.
+    """
 
     name: str
     source: str
     role: str
     visit: int
+    uses: tuple[str, ...] = ()
+    reference: str | None = None
 
 
 @dataclass(frozen=True)
@@ -84,10 +90,14 @@ def assemble(
         elif role == "time" and times is not None:
             times[: at_risk[visit], visit - 1] = found[0]
         else:
+            series, factors = variable.request.source, variable.term.factors
+            uses = (series,) if series else tuple(str(factor.column) for factor in factors)
+            source, reference = series or variable.request.text, None
+            if len(found) == 1 and isinstance(found[0], pd.Categorical):
+                reference = f"{factors[0].column}[{found[0].categories[found[0].codes.min()]}]"
             for name, values in variable.term.expand(found):
                 name = f"{name}_{visit}" if suffix and visit else name
-                source = variable.request.source or variable.request.text
-                named.append((Column(name, source, role, visit), values))
+                named.append((Column(name, source, role, visit, uses, reference), values))
             if len(named) > MAX_COLUMNS:
                 raise InputError(
                     f"The covariates need more than {MAX_COLUMNS:,} columns over all visits. "

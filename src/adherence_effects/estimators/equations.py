@@ -165,11 +165,11 @@ class System:
     def meat(self, theta: Array) -> Array:
         """Return the covariance of the summed moments, with the HC1 correction."""
         scores = self.scores(theta)
-        units, inflation = len(scores), self._hc1()
+        units, inflation = len(scores), self.hc1()
         return units * covariance(scores)[1] * np.outer(inflation, inflation)
 
-    def _hc1(self) -> Array:
-        """sqrt(n / (n - q)) per moment. A saturated model has a separate q for each outcome."""
+    def hc1(self) -> Array:
+        """Return sqrt(n / (n - q)) per moment. A saturated model has a q for each outcome."""
         cohort = self.model.cohort
         visit = np.concatenate([[e.visit] * e.instrument.shape[1] for e in self.equations])
         count = np.bincount(visit)[visit] if self.model.kind == "saturated" else len(visit)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from ..errors import Caution, InputError, announce, check_choice
 from . import balance, cautions, summaries
 from .effect_model import EffectModel
 from .equations import System
+
+if TYPE_CHECKING:
+    from ..inference.robust import RobustSet
 
 METHOD_LABELS = {
     "iptw-cbps-exact": "IPTW (CBPS exact)",
@@ -178,6 +182,14 @@ class Fit:
             raise InputError(f"{self.label} uses no instrument. Fit iv_g_estimate.")
         table = {"people": self.cohort.at_risk, "partial_f": self.partial_f}
         return pd.DataFrame({"visit": np.arange(1, self.cohort.visits + 1), **table})
+
+    def robust_set(self, level: float = 0.95) -> "RobustSet":
+        """Return IV's Anderson-Rubin set, which stays valid when the instrument is weak."""
+        from ..inference.robust import RobustSet
+
+        if self.method != "iv":
+            raise InputError(f"{self.label} uses no instrument. Fit iv_g_estimate.")
+        return RobustSet(self.equations(self.effect_model), level)
 
     def average_effects(self, among: Array | None = None) -> tuple[Array, Array]:
         """Return the effects and their joint covariance, averaged over a mask of people."""

@@ -1,8 +1,10 @@
 """G-estimation of the structural nested mean model (Section 2.3, Appendix A.2-A.4)."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,7 +65,7 @@ def g_estimate(
     """
     check_choice("moments", moments, MOMENTS)
     effect_model = EffectModel.of(cohort, model, modifiers)
-    bias = _confounding_matrix(confounding, cohort.visits)
+    bias = confounding_matrix(confounding, cohort.visits)
     if as_published:
         published.refuse_extensions(cohort, modifiers=modifiers, confounding=bias.any())
     dropout = censoring(cohort)
@@ -103,13 +105,20 @@ def _rebuild(model: EffectModel, bias: Array) -> System:
     return g_system(model, censoring(model.cohort), bias)[0]
 
 
-def _confounding_matrix(confounding: ArrayLike, visits: int) -> Array:
-    try:
-        bias = np.tril(np.asarray(confounding, dtype=float) * np.ones((visits, visits)))
-    except (TypeError, ValueError):
-        bias = np.array([np.nan])
-    if np.ndim(confounding) == 1 or not np.isfinite(bias).all():
-        raise InputError(f"`confounding` must be a number or a {visits} by {visits} array.")
+def confounding_matrix(confounding: Any, visits: int) -> Array:
+    """Check a number, a square array or the rows of its lower triangle; return the array."""
+    bias = np.full((visits, visits), np.nan)
+    with suppress(TypeError, ValueError):
+        rows = [[confounding] * visits] * visits if np.isscalar(confounding) else confounding
+        for k, row in zip(range(1, visits + 1), rows, strict=True):
+            if len(row) in (k, visits):
+                bias[k - 1, :k] = row[:k]
+    bias = np.tril(bias)
+    if not np.isfinite(bias).all():
+        raise InputError(
+            f"The confounding must be one number, or a row for each of the {visits} outcome "
+            "visits with a number for each exposure up to it, as in [[1], [1, 1]]."
+        )
     return bias
 
 

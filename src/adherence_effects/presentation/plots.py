@@ -151,6 +151,28 @@ def contrasts(
 
 
 @style.styled
+def sensitivity(curve: pd.DataFrame, benchmarks: pd.DataFrame, ylabel: str) -> Figure:
+    """Draw the last visit's contrast against the confounding, and mark each benchmark."""
+    figure, (axis,) = style.panels(1, height=3.2)
+    last, colour = curve["outcome_visit"].max(), style.COLOURS["g-efficient"]
+    curve = curve[curve["outcome_visit"] == last].sort_values("strength")
+    x = curve["strength"]
+    band = {"color": colour, "alpha": 0.25, "linewidth": 0, "label": "95% interval"}
+    axis.plot(x, curve["estimate"], color=colour, marker=".", markersize=3, label="G-estimate")
+    axis.fill_between(x, curve["ci_low"], curve["ci_high"], **band)
+    marks = benchmarks.loc[benchmarks["outcome_visit"] == last, "strength"]
+    if len(marks):
+        foot = {"transform": axis.get_xaxis_transform(), "color": style.INK, "markersize": 12}
+        axis.plot(marks, [0.03] * len(marks), "|", label="Measured covariates", **foot)
+    axis.axhline(0, color=style.GREY, linewidth=0.8)
+    axis.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":")
+    axis.set_xlabel("Assumed confounding (outcome units per unit of exposure)")
+    axis.set_ylabel(f"{ylabel}, visit {last}")
+    _legend(figure, axis)
+    return figure
+
+
+@style.styled
 def slopes(fits: Mapping[str, Fit], first: ArrayLike, second: ArrayLike, ylabel: str) -> Figure:
     """Draw how each exposure window adds to each outcome's contrast (Figure 4b)."""
     figure, axes = style.panels(len(fits), height=2.7)

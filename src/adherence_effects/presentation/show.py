@@ -57,6 +57,11 @@ def text(words: str, lead: str = "") -> None:
     _emit("ae-text", f"<p>{bold}{_words(words)}</p>", f"{lead} {words}".strip())
 
 
+def heading(words: str) -> None:
+    """Show a subheading."""
+    _emit("ae-text", f"<h3>{_words(words)}</h3>", words)
+
+
 def bullets(items: Iterable[str]) -> None:
     """Show a list."""
     items = list(items)

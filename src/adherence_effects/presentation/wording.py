@@ -28,6 +28,18 @@ def interval_method(analysis: Analysis) -> str:
     return _INTERVALS[analysis.study.interval].format(**analysis.study.model_dump())
 
 
+def errors(analysis: Analysis) -> str:
+    """Say what the sandwich errors allow for."""
+    study, cohort = analysis.study, analysis.cohort
+    allowances = {
+        f"clustering by {study.cluster}": cohort.cluster is not None,
+        "the estimated drop-out weights": cohort.has_dropout,
+        "IPTW's estimated weights": study.errors == "stacked" and analysis.weighted,
+    }
+    named = " and ".join(words for words, applies in allowances.items() if applies)
+    return f" Beyond the paper, the errors allow for {named}." if named else ""
+
+
 def main_method(analysis: Analysis) -> str | None:
     """Return the first method, in a fixed order of preference, that has no serious warning."""
     order = (*_PREFERRED, *analysis.fits)
@@ -98,6 +110,18 @@ def what_to_report(analysis: Analysis) -> list[str]:
         items.append(f"For IPTW: the effective sample size and the balance at each visit{capped}.")
     if "iv" in analysis.fits:
         items.append("For IV: the decay model, the partial F, and why the instrument is valid.")
+    if cohort.has_dropout:
+        items.append(
+            "That drop-out was weighted for, assuming it depends on the measured past only."
+        )
+    if cohort.cluster is not None:
+        items.append(
+            f"That errors allow for {cohort.cluster.max() + 1:,} clusters of {study.cluster}."
+        )
+    if study.modifiers:
+        items.append(f"That effects vary with {', '.join(study.modifiers)}, and the test of that.")
+    if study.sensitivity:
+        items.append("The tipping point for unmeasured confounding, beside the benchmarks.")
     if analysis.warnings:
         items.append("Each warning above, and what you did about it.")
     return items

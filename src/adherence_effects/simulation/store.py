@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 import pyarrow
@@ -75,31 +75,13 @@ class Replicates:
 
     def save(self, path: str | Path) -> None:
         """Write the results, whole or not at all."""
-        table = pyarrow.Table.from_pandas(self.results, preserve_index=False)
-        about = {"format_version": FORMAT_VERSION, "plan": self.plan.model_dump(mode="json")}
-        with files.replacing(path) as temporary:
-            parquet.write_table(
-                table.replace_schema_metadata({_KEY: json.dumps(about)}),
-                temporary,
-                compression="zstd",
-                use_dictionary=["replicate", "method", "parameter", "failure"],
-                write_page_checksum=True,
-            )
+        write(path, self.results, {"plan": self.plan.model_dump(mode="json")})
 
     @classmethod
     def load(cls, path: str | Path) -> "Replicates":
         """Read what `save` wrote."""
-        try:
-            table = parquet.read_table(path, page_checksum_verification=True)
-            about = json.loads((table.schema.metadata or {})[_KEY])
-            found = about["format_version"]
-        except (OSError, KeyError, ValueError) as error:
-            raise InputError(
-                f"{path}: These are not readable replicate results ({error})."
-            ) from None
-        if found != FORMAT_VERSION:
-            raise InputError(f"{path}: Format version {found} needs a newer adherence-effects.")
-        return cls(Plan.checked(about["plan"]), table.to_pandas().astype(COLUMNS))
+        results, plan = read(path, "plan")
+        return cls(Plan.checked(plan), results.astype(COLUMNS))
 
     def __repr__(self) -> str:
         plan = self.plan
@@ -107,3 +89,30 @@ class Replicates:
             f"{plan.replicates:,} replicates of {plan.name} with {plan.n:,} synthetic people, seed "
             f"{plan.seed}; {len(self.failures())} fits failed"
         )
+
+
+def write(path: str | Path, results: pd.DataFrame, settings: dict[str, Any]) -> None:
+    """Write a table with its settings and the format version."""
+    table = pyarrow.Table.from_pandas(results, preserve_index=False)
+    about = json.dumps({"format_version": FORMAT_VERSION, **settings})
+    with files.replacing(path) as temporary:
+        parquet.write_table(
+            table.replace_schema_metadata({_KEY: about}),
+            temporary,
+            compression="zstd",
+            use_dictionary=list(results.select_dtypes(exclude="float")),
+            write_page_checksum=True,
+        )
+
+
+def read(path: str | Path, setting: str) -> tuple[pd.DataFrame, Any]:
+    """Return the table that `write` wrote, and one of its settings."""
+    try:
+        table = parquet.read_table(path, page_checksum_verification=True)
+        about = json.loads((table.schema.metadata or {})[_KEY])
+        found = about["format_version"]
+        if found == FORMAT_VERSION:
+            return table.to_pandas(), about[setting]
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{path}: These are not readable replicate results ({error}).") from None
+    raise InputError(f"{path}: Format version {found} needs a newer adherence-effects.")

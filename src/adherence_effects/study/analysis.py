@@ -16,6 +16,7 @@ from ..estimators import cautions, summaries
 from ..estimators.fit import METHOD_LABELS, Fit
 from ..estimators.methods import fit_method
 from ..inference.resampling import bootstrap, parametric_bootstrap
+from .extras import Extras, stack
 from .spec import Study
 
 FORMAT_VERSION = 1
@@ -28,7 +29,7 @@ class Analysis:
     """A study's results. `fits` and `failures` are keyed by method.
 
     `warnings` pairs each caution with the methods that it concerns, or with none if it concerns
-    the data.
+    the data. `extras` holds the analyses that go beyond the paper.
     """
 
     study: Study
@@ -37,6 +38,7 @@ class Analysis:
     failures: dict[str, str]
     warnings: tuple[tuple[tuple[str, ...], Caution], ...]
     contrast_tables: dict[str, pd.DataFrame]
+    extras: Extras
 
     @property
     def weighted(self) -> dict[str, Fit]:
@@ -82,6 +84,7 @@ class Analysis:
                 "excluded": dict(self.cohort.excluded),
                 "methods": methods,
                 "not_fitted": self.failures,
+                "beyond_the_paper": self.extras.tables,
                 "warnings": [{"methods": names, **vars(c)} for names, c in self.warnings],
             }
         )
@@ -124,11 +127,13 @@ def analyse(study: Study | str | Path, progress: bool = True) -> Analysis:
                 fits[method], raised = fit, (*fit.warnings, *about_interval)
             for caution in raised:
                 found.setdefault(caution, []).append(method)
-    if not fits:
-        reasons = " ".join(f"{METHOD_LABELS[name]}: {why}" for name, why in failures.items())
-        raise EstimationError(f"{study.data}: No method could be fitted. {reasons}")
+        if not fits:
+            reasons = " ".join(f"{METHOD_LABELS[name]}: {why}" for name, why in failures.items())
+            raise EstimationError(f"{study.data}: No method could be fitted. {reasons}")
+        extras = Extras.of(study, cohort, fits)
+    found |= extras.warnings
     warnings = tuple((tuple(names), caution) for caution, names in found.items())
-    return Analysis(study, cohort, fits, failures, warnings, contrasts)
+    return Analysis(study, cohort, fits, failures, warnings, contrasts, extras)
 
 
 def _contrast(fit: Fit, study: Study, progress: bool) -> tuple[pd.DataFrame, tuple[Caution, ...]]:
@@ -144,12 +149,6 @@ def _contrast(fit: Fit, study: Study, progress: bool) -> tuple[pd.DataFrame, tup
         empty = fit.contrast(*study.regimes).assign(se=np.nan, ci_low=np.nan, ci_high=np.nan)
         return empty, (Caution("failed-resamples", f"The contrasts have no interval. {error}"),)
     return draws.contrast(*study.regimes), draws.warnings
-
-
-def stack(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Put one table per method under each other, with a `method` column first."""
-    stacked = pd.concat(tables, names=["method"]).reset_index(level=0)
-    return stacked.reset_index(drop=True)
 
 
 def plain(value: Any) -> Any:

@@ -69,6 +69,44 @@ class Study(Table):
     jobs: int = Field(1, ge=-1, description="Processes for the bootstrap; -1 for one per core")
     scheduler: str | None = Field(None, description="A Dask scheduler's address, for the bootstrap")
 
+    missing: Literal["drop", "weight"] = Field(
+        "drop", description="`drop` people with a gap, or keep them until it and `weight`"
+    )
+    cluster: str | None = Field(None, description="The practice or centre that people belong to")
+    modifiers: Names = Field([], description="Baseline covariates that the effects may depend on")
+    errors: Literal["sandwich", "stacked"] = Field(
+        "sandwich", description="IPTW: `stacked` errors allow for the estimated weights"
+    )
+    sensitivity: bool | list[float] = Field(
+        False,
+        description="Vary unmeasured confounding in G-estimation: `true`, or a list of strengths",
+    )
+    confounding_pattern: float | list[list[float]] = Field(
+        1.0, description="What each strength multiplies: a number, or a list per outcome visit"
+    )
+    robust_set: bool | None = Field(
+        None, description="IV: report the Anderson-Rubin set; by default up to 10 visits"
+    )
+    decay_test: bool | None = Field(
+        None, description="Test the decay form; by default whenever a method assumes it"
+    )
+    target_f: float = Field(10.0, gt=1, description="IV: the partial F to plan a sample size for")
+
+    @property
+    def uses_iv(self) -> bool:
+        """Whether IV is asked for and has an instrument."""
+        return "iv" in self.methods and self.instrument is not None
+
+    @model_validator(mode="after")
+    def _extras_apply(self) -> Self:
+        if self.sensitivity and self.model == "decay":
+            raise ValueError("`sensitivity` needs `model: saturated`")
+        if self.confounding_pattern != 1 and not self.sensitivity:
+            raise ValueError("`confounding_pattern` needs `sensitivity: true`")
+        if self.robust_set and (self.modifiers or not self.uses_iv):
+            raise ValueError("`robust_set` needs IV with an `instrument`, and no `modifiers`")
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for method in self.methods:
@@ -114,11 +152,12 @@ class Study(Table):
     def cohort(self) -> Cohort:
         """Read the data and build the cohort."""
         shared = {"id", "exposure", "outcome", "baseline", "categorical", "time_varying", "lagged"}
-        roles = self.model_dump(include=shared | {"time", "instrument"})
+        roles = self.model_dump(include=shared | {"time", "instrument", "cluster"})
         if self.data.startswith(EXAMPLE):
             frame = example(self.data.removeprefix(EXAMPLE))
         else:
             frame = self.read(_names([roles, self.visit]))
+        roles["missing"] = self.missing
         try:
             if self.visit is None:
                 return Cohort.from_wide(frame, **roles)
@@ -130,8 +169,9 @@ class Study(Table):
 
     def options(self, method: str) -> dict[str, Any]:
         """Return the keyword arguments for one method's estimator."""
-        own = {"iptw": {"model", "adjust_imbalanced", "truncate"}, "g": {"model"}, "iv": {"sigma"}}
-        return self.model_dump(include=own[method.partition("-")[0]] | {"as_published"})
+        weighting = {"model", "adjust_imbalanced", "truncate", "errors"}
+        own = {"iptw": weighting, "g": {"model"}, "iv": {"sigma"}}[method.partition("-")[0]]
+        return self.model_dump(include=own | {"as_published", "modifiers"})
 
 
 def _names(value: Any) -> list[str]:

@@ -1,0 +1,106 @@
+"""Tests of the effect model: whether effects decay as assumed, and whether they are modified."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc, chdtri, fdtrc, fdtri
+
+from ..data.cohort import Cohort
+from ..errors import EstimationError, InputError, announce
+from ..estimators import cautions
+from ..estimators.effect_model import EffectModel
+from ..estimators.equations import inverse_root
+from ..estimators.fit import Fit
+from ..estimators.solve import solve
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """A chi-squared `statistic` on `df` degrees of freedom, and its `p_value`.
+
+    With clusters the p-value is Hotelling's, which allows for their number.
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+
+    @classmethod
+    def of(cls, statistic: float, df: int, cohort: Cohort) -> "HypothesisTest":
+        """Find the p-value."""
+        if cohort.cluster is None:
+            return cls(float(statistic), df, float(chdtrc(df, statistic)))
+        spare, scale = _hotelling(df, cohort)
+        return cls(float(statistic), df, float(fdtrc(df, spare, statistic / scale)))
+
+
+def critical_statistic(level: float, df: int, cohort: Cohort) -> float:
+    """Return the statistic at which the p-value is 1 - `level`."""
+    if cohort.cluster is None:
+        return float(chdtri(df, 1 - level))
+    spare, scale = _hotelling(df, cohort)
+    return float(scale * fdtri(df, spare, level))
+
+
+def _hotelling(df: int, cohort: Cohort) -> tuple[int, float]:
+    """Return the denominator's degrees of freedom, and what turns F into the statistic."""
+    assert cohort.cluster is not None
+    clusters = int(cohort.cluster.max()) + 1
+    if clusters <= df:
+        raise EstimationError(f"{clusters} clusters are too few to test {df} equations at once.")
+    return clusters - df, df * (clusters - 1) / (clusters - df)
+
+
+def decay_test(fit: Fit) -> HypothesisTest:
+    r"""Test that the effects have the form :math:`\beta \alpha^{t_k - t_j}`. Beyond the paper.
+
+    This is Hansen's over-identification test: the least value of :math:`m' V^{-1} m`, where
+    :math:`m` sums the fit's equations under the decay model and :math:`V` is their covariance at
+    a first estimate. It also rejects when the method's other assumptions fail.
+
+    Parameters
+    ----------
+    fit
+        A G-estimate with either model, which leaves K(K + 1)/2 - 2 equations to test, or an IV
+        fit, which leaves K - 2 and needs a strong instrument.
+    """
+    if fit.cumulative_weights:
+        raise InputError("The decay test takes a G-estimate or an IV fit.")
+    system = fit.equations(replace(fit.effect_model, kind="decay"))
+    df = len(system.target) - len(system.model.names)
+    if df < 1:
+        raise EstimationError(
+            f"With {fit.cohort.visits} visits the decay model fits these equations exactly, so "
+            "nothing is left to test."
+        )
+    if fit.partial_f is not None:
+        announce(cautions.on_instrument(fit.partial_f))
+    root = inverse_root(system.meat(solve(system, system.regression_root())))
+    left = root @ system.moments(solve(system, root))
+    return HypothesisTest.of(left @ left, df, fit.cohort)
+
+
+def modification_test(fit: Fit, modifiers: Sequence[str] | None = None) -> HypothesisTest:
+    """Test that no effect depends on the modifiers, by Wald's test. Beyond the paper.
+
+    Parameters
+    ----------
+    fit
+        A fit with `modifiers`.
+    modifiers
+        Those to test; all by default.
+    """
+    model = fit.effect_model
+    chosen = model.modifiers
+    if modifiers is not None:
+        chosen = EffectModel.of(fit.cohort, fit.model, modifiers).modifiers
+    if not chosen or not set(chosen) <= set(model.modifiers):
+        raise InputError("Fit the model with these `modifiers` first.")
+    within = [False, *(position in chosen for position in model.modifiers)]
+    tested = np.flatnonzero(np.resize(within, len(model.names) - model.has_alpha))
+    covariance = fit.parameter_covariance[np.ix_(tested, tested)]
+    if np.isnan(covariance).any():
+        raise EstimationError("This fit's errors are undefined, so it has no test.")
+    scaled = inverse_root(covariance) @ fit.estimates[tested]
+    return HypothesisTest.of(scaled @ scaled, len(tested), fit.cohort)

@@ -1,0 +1,128 @@
+"""The report's sections that go beyond the paper."""
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.fit import METHOD_LABELS
+from ..study.analysis import Analysis
+from . import plots, show, wording
+from .tables import interval_column
+
+Tables = dict[str, pd.DataFrame]
+
+
+def sections(analysis: Analysis, label: str = "") -> None:
+    """Show each section that applies, with `label` before every caption."""
+    found, study = analysis.extras.tables, analysis.study
+    if "robust_set" in found or "sample_size" in found:
+        _instrument(analysis, found, label)
+    if "decay_test" in found:
+        show.heading("The decay form")
+        show.text(
+            "A small p-value says that no beta and alpha fit the equations: the decay form is "
+            "wrong, or the method's other assumptions are. IV's test needs a strong instrument."
+        )
+        show.table(tests(found["decay_test"]), f"{label}Over-identification tests.")
+    if "dropout" in found:
+        show.heading("Drop-out")
+        show.text(
+            "Each person counts up to their first gap, and those who stay are weighted to stand "
+            "for those who left. This assumes that leaving depends only on the measured past."
+        )
+        names = ["Visit", "People", "Effective size", "Largest weight"]
+        show.table(found["dropout"].set_axis(names, axis=1), f"{label}Drop-out weights.")
+    if "sensitivity" in found:
+        _sensitivity(analysis, found, label)
+    if "subgroups" in found:
+        _modification(analysis, found, label)
+    unused = {
+        "`missing: weight` for drop-out": study.missing == "drop" and analysis.cohort.excluded,
+        "`sensitivity: true` for unmeasured confounding": not study.sensitivity,
+        "`modifiers` for subgroups": not study.modifiers,
+        "`cluster` for people nested in centres": not study.cluster,
+    }
+    if offers := [words for words, applies in unused.items() if applies]:
+        show.text(f"A study file can also set {', '.join(offers)}.")
+
+
+def pieces(table: pd.DataFrame) -> pd.Series:
+    """Write the projection of a robust set in words, a row per visit."""
+    words = [
+        "empty"
+        if np.isnan(low)
+        else "any value"
+        if np.isinf([low, high]).all()
+        else f"{show.number(low)} to {show.number(high)}"
+        for low, high in table[["ci_low", "ci_high"]].to_numpy()
+    ]
+    return pd.Series(words).groupby(table["outcome_visit"].rename("Visit")).agg(", or ".join)
+
+
+def tests(table: pd.DataFrame) -> pd.DataFrame:
+    """Lay out one test per method."""
+    p_values = ["< 0.001" if p < 0.001 else f"{p:.3f}" for p in table["p_value"]]
+    table = table.assign(method=table["method"].map(METHOD_LABELS), p_value=p_values)
+    return table.set_axis(["Method", "Statistic", "Degrees of freedom", "p"], axis=1)
+
+
+def _instrument(analysis: Analysis, found: Tables, label: str) -> None:
+    show.heading("IV, however weak the instrument")
+    if "robust_set" in found:
+        show.text(
+            "The Anderson-Rubin set keeps its 95% coverage with any instrument strength. Unbounded "
+            "means that the data cannot rule out effects of any size. Empty means that they "
+            "reject the model."
+        )
+        sets = {"Any alpha": "robust_set", "If alpha is from 0 to 1": "robust_set_fading"}
+        table = pd.DataFrame({name: pieces(found[key]) for name, key in sets.items()})
+        show.table(table, f"{label}Values that IV leaves open for {wording.regimes(analysis)}.")
+    else:
+        show.text(
+            "The Anderson-Rubin set needs no `modifiers`, and past 10 visits `robust_set: true`."
+        )
+    plan, target = found.get("sample_size"), analysis.study.target_f
+    if plan is not None and plan["partial_f"].min() < target:
+        names = ["Visit", "Partial F", "Times this cohort", "People", "At best", "At worst"]
+        show.table(
+            plan.set_axis(names, axis=1),
+            f"{label}The size at which F would average {target:g}, if the observed association "
+            "were the true one. Best and worst take the ends of its 95% interval.",
+        )
+
+
+def _sensitivity(analysis: Analysis, found: Tables, label: str) -> None:
+    outcome, last = analysis.cohort.name_of("outcome"), analysis.cohort.visits
+    show.heading("Unmeasured confounding")
+    show.text(
+        f"The strength is how much higher {outcome} would have been anyway, at the same history, "
+        f"per unit more {analysis.cohort.name_of('exposure')}. The method is G-estimation."
+    )
+    show.figure(
+        plots.sensitivity(found["sensitivity"], found["benchmarks"], f"Difference in {outcome}"),
+        f"{label}The last contrast against the assumed strength. Each tick at the foot is the "
+        "strength of one measured covariate.",
+        alt="A straight line with its interval: the contrast against the assumed confounding.",
+    )
+    names = ["Visit", "Interval reaches zero", "Estimate reaches zero"]
+    show.table(found["tipping_points"].set_axis(names, axis=1), f"{label}Tipping strengths.")
+    table = found["benchmarks"].query(f"outcome_visit == {last}").drop(columns="outcome_visit")
+    if len(table):
+        show.table(
+            table.set_axis(["Left out", "Contrast", "Shift", "Equivalent strength"], axis=1),
+            f"{label}For scale: the contrast at visit {last} without each measured covariate.",
+        )
+
+
+def _modification(analysis: Analysis, found: Tables, label: str) -> None:
+    show.heading("Effect modification")
+    show.text("The effects and contrasts above are averages over everyone.")
+    table = found["subgroups"].assign(value=interval_column(found["subgroups"]))
+    table["method"] = [METHOD_LABELS[m] + " †" * (m in analysis.doubtful) for m in table["method"]]
+    table = table.set_index(["method", "subgroup", "people"])
+    wide = {f"Visit {k}": rows["value"] for k, rows in table.groupby("outcome_visit")}
+    show.table(
+        pd.DataFrame(wide).rename_axis(["Method", "Subgroup", "People"]),
+        f"{label}Contrasts by subgroup, with delta-method 95% intervals.{wording.doubts(analysis)}",
+    )
+    if "modification_test" in found:
+        show.table(tests(found["modification_test"]), f"{label}Wald tests of no modification.")

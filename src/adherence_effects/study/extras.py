@@ -1,0 +1,135 @@
+"""The parts of a study that go beyond the paper. Each gives tables, or says why it has none."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+
+import pandas as pd
+
+from ..data.cohort import Cohort
+from ..errors import Caution, EstimationError
+from ..estimators import balance
+from ..estimators.fit import Fit
+from ..inference.hypotheses import HypothesisTest, decay_test, modification_test
+from ..inference.planning import plan_sample_size
+from ..inference.robust import robust_set
+from ..inference.sensitivity import sensitivity
+from ..inference.subgroups import subgroup_contrasts
+from .spec import Study
+
+MOST_VISITS_BY_DEFAULT = 10
+SIGNIFICANT = 0.05
+
+
+@dataclass
+class Extras:
+    """Tables by name, and warnings with the methods that they concern."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: dict[Caution, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, study: Study, cohort: Cohort, fits: Mapping[str, Fit]) -> "Extras":
+        """Run whatever the study asks for or its methods call for."""
+        extras = cls()
+        if study.uses_iv:
+            extras._instrument(study, cohort, fits.get("iv"))
+        extras._decay(study, fits)
+        if cohort.has_dropout:
+            extras._dropout(fits.get("g-efficient") or next(iter(fits.values())))
+        if study.sensitivity:
+            extras._sensitivity(study, cohort)
+        if study.modifiers:
+            extras._tests("modification_test", modification_test, fits)
+            groups = {name: subgroup_contrasts(fit, *study.regimes) for name, fit in fits.items()}
+            extras.tables["subgroups"] = stack(groups)
+        return extras
+
+    @contextmanager
+    def _trying(self, what: str, method: str) -> Iterator[None]:
+        try:
+            yield
+        except EstimationError as error:
+            caution = Caution("not-computed", f"There is no {what}. {error}")
+            self.warnings.setdefault(caution, []).append(method)
+
+    def _tests(
+        self, name: str, test: Callable[[Fit], HypothesisTest], fits: Mapping[str, Fit]
+    ) -> None:
+        rows = []
+        for method, fit in fits.items():
+            with self._trying(name.replace("_", " "), method):
+                rows.append({"method": method, **asdict(test(fit))})
+        if rows:
+            self.tables[name] = pd.DataFrame(rows)
+
+    def _instrument(self, study: Study, cohort: Cohort, fit: Fit | None) -> None:
+        if fit is not None and fit.partial_f is not None:
+            self.tables["sample_size"] = plan_sample_size(fit.partial_f, cohort.n, study.target_f)
+        by_default = cohort.visits <= MOST_VISITS_BY_DEFAULT and not study.modifiers
+        if by_default if study.robust_set is None else study.robust_set:
+            with self._trying("robust set", "iv"):
+                found = robust_set(cohort)
+                self.tables["robust_set"] = found.contrast(*study.regimes)
+                self.tables["robust_set_fading"] = found.contrast(*study.regimes, fading=True)
+                if (self.tables["robust_set"]["shape"] == "empty").all():
+                    message = (
+                        "The 95% Anderson-Rubin set is empty: no beta and alpha fit the equations. "
+                        "The decay model is wrong or the instrument invalid, unless this is the "
+                        "one time in twenty. Say so beside any IV estimate."
+                    )
+                    self.warnings[Caution("empty-robust-set", message)] = ["iv"]
+
+    def _decay(self, study: Study, fits: Mapping[str, Fit]) -> None:
+        assuming = [name for name, fit in fits.items() if fit.model == "decay"]
+        if not (assuming if study.decay_test is None else study.decay_test):
+            return
+        # Every G-estimate gives the same test, and with few visits nothing is left to test.
+        least = {next((name for name in fits if name.startswith("g-")), ""): 2, "iv": 3}
+        tested = {
+            name: fit
+            for name, fit in fits.items()
+            if name in least and (study.decay_test or fit.cohort.visits >= least[name])
+        }
+        self._tests("decay_test", decay_test, tested)
+        if study.decay_test and not tested:
+            message = "There is no decay test. It needs G-estimation or IV among the `methods`."
+            self.warnings[Caution("not-computed", message)] = []
+        table = self.tables.get("decay_test")
+        if assuming and table is not None and table["p_value"].min() < SIGNIFICANT:
+            worst = table.loc[table["p_value"].idxmin()]
+            message = (
+                f"The data reject the decay form (statistic {worst['statistic']:,.1f} on "
+                f"{worst['df']} degrees of freedom, from the equations of {worst['method']}), or "
+                "that method's other assumptions. Do not interpret beta and alpha, and compare the "
+                "contrasts with those of the saturated model."
+            )
+            self.warnings[Caution("decay-rejected", message)] = assuming
+
+    def _dropout(self, fit: Fit) -> None:
+        rows = [
+            (k, seen, seen, 1.0) if w is None else (k, seen, balance.effective_size(w), w.max())
+            for k, (seen, w) in enumerate(
+                zip(fit.cohort.at_risk, fit.dropout_weights, strict=True), 1
+            )
+        ]
+        self.tables["dropout"] = pd.DataFrame(rows, columns=["visit", "people", "ess", "largest"])
+
+    def _sensitivity(self, study: Study, cohort: Cohort) -> None:
+        with self._trying("sensitivity analysis", "g-efficient"):
+            found = sensitivity(
+                cohort, *study.regimes, pattern=study.confounding_pattern, modifiers=study.modifiers
+            )
+            self.tables |= {
+                "sensitivity": found.curve(
+                    None if study.sensitivity is True else study.sensitivity
+                ),
+                "tipping_points": found.tipping_points(),
+                "benchmarks": found.benchmarks(),
+            }
+
+
+def stack(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Put one table per method under each other, with a `method` column first."""
+    stacked = pd.concat(tables, names=["method"]).reset_index(level=0)
+    return stacked.reset_index(drop=True)
