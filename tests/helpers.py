@@ -7,6 +7,7 @@ import pandas as pd
 import yaml
 
 import adherence_effects as ae
+from adherence_effects.simulation.complications import MILD, as_cohort
 
 ROOT = Path(__file__).parents[1]
 METHODS = [
@@ -27,8 +28,6 @@ LONG = {
     "time_varying": ["V"],
     "instrument": "G",
 }
-# Confounding mild enough for weights to behave, and for exact balance to exist.
-MILD = {"tau": 0.1, "eta_v": 0.2, "eta_f1": 0.15, "eta_f2": 0.1, "eta_a": 0.1, "eta_y": 0.03}
 
 
 def series(letter, visits=3):
@@ -36,14 +35,8 @@ def series(letter, visits=3):
 
 
 def from_wide(frame, visits=3, **changes):
-    roles = {
-        "exposure": series("A", visits),
-        "outcome": series("Y", visits),
-        "baseline": ["F1", "F2"],
-        "time_varying": {"V": series("V", visits)},
-        "instrument": "G",
-    }
-    return ae.Cohort.from_wide(frame, **roles | changes)
+    later = [f"{letter}{k}" for letter in "AYV" for k in range(visits + 1, 61)]
+    return as_cohort(frame.drop(columns=later, errors="ignore"), **changes)
 
 
 def to_long(frame, stubs="AYV"):

@@ -1,7 +1,9 @@
 """Work out how a text file's bytes are encoded."""
 
 import codecs
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from ..errors import InputError
 
@@ -36,7 +38,9 @@ def detect(chunks: Iterable[bytes]) -> str:
 
 def decode(content: bytes) -> str:
     """Return the text of a small file."""
-    try:
-        return content.decode(detect([content]))
-    except UnicodeDecodeError:
-        raise InputError("The text encoding is not recognised. Save the file as UTF-8.") from None
+    name = detect([content])
+    # Western text has single accents. Runs of them are another alphabet, or damaged UTF-8.
+    if name != GUESSED or not re.search(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]", content):
+        with suppress(UnicodeDecodeError):
+            return content.decode(name)
+    raise InputError("The text encoding is not recognised. Save the file as UTF-8.")

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..data.cohort import Cohort
-from ..errors import InputError
+from ..errors import EstimationError, InputError
 from ..estimators import summaries
 from ..estimators.effect_model import EffectModel
 from ..estimators.equations import System, inverse_root
@@ -49,7 +49,16 @@ class RobustSet:
         if alpha < 0 and not model.unit_steps:
             return np.inf
         theta = np.array([beta, alpha], dtype=float)[: len(model.names)]
-        scaled = inverse_root(self.system.meat(theta)) @ self.system.moments(theta)
+        try:
+            scaled = inverse_root(self.system.meat(theta)) @ self.system.moments(theta)
+        except EstimationError:
+            if abs(alpha) <= 1:
+                raise
+            # A huge alpha makes the equations alike to within rounding. The surface untangles them.
+            x = np.arcsinh(alpha if model.unit_steps else np.log(alpha) * model.search_range[2])
+            surface = self._profile.surface
+            x = np.clip([x], surface.grid[0], surface.grid[-1])
+            return float(surface.statistic(theta[:1], x)[0])
         return float(scaled @ scaled)
 
     def contains(self, beta: float, alpha: float = 1.0) -> bool:

@@ -1,0 +1,122 @@
+"""Drop-out weights, effect modifiers, stacked errors and clusters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+import adherence_effects as ae
+from adherence_effects.simulation.complications import with_clusters, with_dropout, with_subgroups
+from helpers import MILD, codes, from_wide, jackknife_se, z_scores
+
+THREE = ["g-efficient", "iptw-cbps-exact", "iv"]
+TRUTH = ae.scenario().total_effects().sum(axis=1)
+
+
+@pytest.mark.parametrize("method", THREE)
+def test_dropout_weights_remove_the_complete_case_bias(method):
+    frame = with_dropout(60_000, 1, **MILD)
+    worst = {
+        missing: z_scores(
+            ae.fit_method(from_wide(frame, missing=missing), method).contrast(), TRUTH
+        ).max()
+        for missing in ("drop", "weight")
+    }
+    assert worst["weight"] < 3.5 < worst["drop"]
+
+
+def test_dropout_weights_are_a_logistic_regressions():
+    frame = with_dropout(800, 1, visits=2).assign(stays=lambda f: f["Y2"].notna() * 1)
+    chance = smf.logit("stays ~ F1 + F2 + V1 + A1 + Y1", frame).fit(disp=0).predict()
+    weights = ae.g_estimate(from_wide(frame, missing="weight")).dropout_weights
+    assert weights[0] is None
+    np.testing.assert_allclose(weights[1], 1 / chance[frame["stays"] == 1], rtol=1e-7)
+
+
+def test_people_count_only_up_to_their_first_gap():
+    frame = ae.simulate_frame(n=400, seed=1)
+    frame.loc[:99, "Y2"] = np.nan
+    changed = frame.assign(Y3=frame["Y3"].mask(frame.index < 100, 1e6))
+    first, second = (ae.g_estimate(from_wide(f, missing="weight")) for f in (frame, changed))
+    assert first.cohort.at_risk == (400, 300, 300)
+    np.testing.assert_array_equal(first.estimates, second.estimates)
+
+
+@pytest.mark.parametrize("method", THREE)
+def test_weighting_changes_nothing_without_dropout(method):
+    frame = ae.simulate_frame(n=400, seed=1, **MILD)
+    plain, weighted = (
+        ae.fit_method(from_wide(frame, missing=m), method) for m in ("drop", "weight")
+    )
+    pd.testing.assert_frame_equal(plain.parameters(), weighted.parameters())
+
+
+def test_errors_with_dropout_weights_match_the_jackknife():
+    cohort = from_wide(with_dropout(500, 1, visits=2, **MILD), missing="weight")
+    fit = ae.g_estimate(cohort)
+    np.testing.assert_allclose(fit.parameters()["se"], jackknife_se(cohort, fit.refit), rtol=0.06)
+
+
+@pytest.mark.parametrize("weights", ["gaussian", "cbps-exact"])
+def test_stacked_errors_match_the_jackknife_where_hc1_does_not(weights):
+    cohort = ae.simulate(n=1000, seed=1, visits=1, beta_f1=2, **MILD)
+    fit = ae.iptw(cohort, weights, errors="stacked")
+    expected = jackknife_se(cohort, fit.refit)
+    np.testing.assert_allclose(fit.parameters()["se"], expected, rtol=0.06)
+    assert ae.iptw(cohort, weights).parameters()["se"].iloc[0] > 1.5 * expected[0]
+
+
+def test_stacked_errors_are_undefined_without_exact_balance(schools):
+    fit = ae.iptw(schools, errors="stacked")
+    first = fit.exact_balance.index(False) + 1
+    assert list(fit.contrast()["se"].isna()) == [k >= first for k in (1, 2, 3)]
+    assert "stacked-errors-undefined" in codes(fit) and "bootstrap" in str(fit.warnings)
+
+
+def test_clustered_errors_are_statsmodels():
+    frame = with_clusters(900, 1, 30, visits=1, **MILD)
+    fit = ae.iptw(from_wide(frame, cluster="centre"))
+    oracle = sm.WLS(frame["Y1"], sm.add_constant(frame["A1"]), fit.weights()["W_1"].to_numpy()).fit(
+        cov_type="cluster", cov_kwds={"groups": frame["centre"]}, use_t=True
+    )
+    np.testing.assert_allclose(
+        fit.effects()[["ci_low", "ci_high"]].iloc[0], oracle.conf_int().loc["A1"]
+    )
+
+
+def test_the_bootstrap_resamples_clusters():
+    frame = with_clusters(4000, 1, 80, sd=0.6)
+    fit = ae.g_estimate(from_wide(frame, cluster="centre"))
+    resampled = fit.contrast(interval="bootstrap", draws=400, progress=False)["se"]
+    np.testing.assert_allclose(resampled, fit.contrast()["se"], rtol=0.15)
+    assert (resampled > 1.5 * ae.g_estimate(from_wide(frame)).contrast()["se"]).all()
+
+
+@pytest.mark.parametrize("method", THREE)
+def test_subgroup_contrasts_recover_each_truth(method):
+    cohort = from_wide(with_subgroups(20_000, 1, {"female": -1.1, "male": -0.55}, **MILD))
+    fit = ae.fit_method(cohort, method, modifiers=["sex"])
+    table = ae.subgroup_contrasts(fit).set_index("subgroup")
+    for name, share in {"everyone": 0.75, "sex[female]": 1, "sex[male]": 0.5}.items():
+        assert z_scores(table.loc[name], share * TRUTH).max() < 3.5
+    np.testing.assert_allclose(table.loc["everyone", "estimate"], fit.contrast()["estimate"])
+    assert ae.modification_test(fit).p_value < 1e-6
+
+
+def test_modified_iptw_is_a_weighted_regression_with_interactions():
+    frame = ae.simulate_frame(n=600, seed=1, visits=1, **MILD)
+    fit = ae.iptw(from_wide(frame), modifiers=["F1", "F2"])
+    weights = fit.weights()["W_1"].to_numpy()
+    oracle = smf.wls("Y1 ~ A1 * (F1 + F2)", frame, weights=weights).fit(cov_type="HC1")
+    np.testing.assert_allclose(fit.estimates, oracle.params[["A1", "A1:F1", "A1:F2"]])
+    for names in (["F1", "F2"], ["F2"]):
+        wald = oracle.wald_test(", ".join(f"A1:{name}" for name in names), scalar=True)
+        assert ae.modification_test(fit, names).p_value == pytest.approx(wald.pvalue)
+
+
+def test_errors_with_a_numeric_modifier_match_the_jackknife():
+    cohort = ae.simulate(n=700, seed=1, visits=2)
+    fit = ae.g_estimate(cohort, modifiers=["F1"])
+    np.testing.assert_allclose(fit.parameters()["se"], jackknife_se(cohort, fit.refit), rtol=0.06)
+    assert list(ae.subgroup_contrasts(fit)["people"][::2]) == [700, 234, 233, 233]

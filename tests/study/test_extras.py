@@ -1,0 +1,74 @@
+"""The study keys that go beyond the paper."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import adherence_effects as ae
+from adherence_effects.cli import main
+from adherence_effects.simulation.complications import with_dropout
+from helpers import LONG, MILD, long_frame, to_long, write_study
+
+FRAME = with_dropout(1200, 1, **MILD).assign(
+    sex=np.tile(["<b>f</b>", "m"], 600), centre=np.arange(1200) % 31
+)
+ROLES = {"baseline": ["F1", "F2", "sex"], "missing": "weight", "cluster": "centre"}
+
+
+def test_every_setting_reaches_the_estimates_and_the_report(tmp_path):
+    settings = {"modifiers": ["sex"], "errors": "stacked", "sensitivity": True}
+    study = write_study(tmp_path, to_long(FRAME), **ROLES, **settings)
+    assert main(["analyse", str(study), "--out", str(tmp_path / "out")]) == 0
+    cohort = ae.Cohort.from_long(to_long(FRAME), **LONG | ROLES)
+    expected = ae.iptw(cohort, modifiers=["sex"], errors="stacked").contrast()
+    found = pd.read_csv(tmp_path / "out/contrasts.csv").query("method == 'iptw-cbps-exact'")
+    np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], rtol=1e-5)
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    for heading in ("The decay form", "Drop-out", "Unmeasured confounding", "Effect modification"):
+        assert f"<h3>{heading}</h3>" in page
+    assert "<b>f" not in page and "clustering by centre" in page
+
+
+def test_a_weak_instrument_gets_an_unbounded_set_and_a_plan(tmp_path):
+    ae.analyse(write_study(tmp_path, long_frame(gamma_g=0), methods=["iv"])).save(tmp_path)
+    found = json.loads((tmp_path / "diagnostics.json").read_text())["beyond_the_paper"]
+    assert found["robust_set"][-1]["ci_high"] == "inf"
+    assert max(row["multiple"] for row in found["sample_size"]) > 1
+
+
+def test_a_rejected_decay_model_is_flagged(tmp_path):
+    frame = long_frame(3000, effects=[[-1], [2, -1], [-3, -2, -1]])
+    analysis = ae.analyse(write_study(tmp_path, frame, methods=["g-efficient", "iv"]))
+    flagged = {caution.code: methods for methods, caution in analysis.warnings}
+    assert flagged["decay-rejected"] == flagged["empty-robust-set"] == ("iv",)
+
+
+def test_the_extras_change_no_estimate(tmp_path):
+    off = ae.analyse(write_study(tmp_path, robust_set=False, decay_test=False))
+    on = ae.analyse(write_study(tmp_path, sensitivity=[0, 0.5]))
+    pd.testing.assert_frame_equal(off.effects(), on.effects())
+    assert set(off.extras.tables) == {"sample_size"}
+    assert list(on.extras.tables["sensitivity"]["strength"].unique()) == [0, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"modifiers": ["V"]}, "must also be under `baseline`"),
+        ({"sensitivity": True, "model": "decay"}, "needs `model: saturated`"),
+        ({"robust_set": True, "instrument": None}, "needs IV"),
+        ({"as_published": True, "errors": "stacked"}, "as_published"),
+    ],
+)
+def test_settings_that_do_not_go_together(tmp_path, changes, message):
+    with pytest.raises(ae.InputError, match=message):
+        ae.analyse(write_study(tmp_path, **changes))
+
+
+def test_a_study_file_in_another_alphabets_code_page_is_refused(tmp_path):
+    study = write_study(tmp_path)
+    study.write_bytes(study.read_bytes() + "title: Статины\n".encode("cp1251"))
+    with pytest.raises(ae.InputError, match="UTF-8"):
+        ae.Study.load(study)
