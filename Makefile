@@ -4,13 +4,22 @@ BIN := .venv/bin
 UV := uv==0.13.15
 READY := .venv/.ready
 
-.PHONY: book test lint reproduce experiments lock clean
+.PHONY: book test check lab figure lint reproduce experiments lock clean
 
 book: $(READY)
 	$(BIN)/adherence-effects book
 
 test: $(READY)
 	$(BIN)/python -m pytest
+
+check: book
+	$(BIN)/python -m pytest tests/shipping
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks
+
+figure: $(READY)
+	$(BIN)/papermill notebooks/start.ipynb - -p save_figure book/_static/contrasts.png > /dev/null
 
 lint: $(READY)
 	$(BIN)/ruff check src tests notebooks

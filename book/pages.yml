@@ -1,5 +1,37 @@
 # The pages that papermill executes into book/executed. `notebook` defaults to the page's name,
 # and `opening` replaces the notebook's first cell.
+start: {}
+estimand: {}
+blip-msm: {}
+iptw: {}
+g-estimation: {}
+variances: {}
+iv: {}
+choosing: {}
+
+statins: {}
+statins-report:
+  notebook: application
+  opening: |
+    # The statin report
+
+    This is the report that `adherence-effects analyse` writes, here for the **synthetic** cohort
+    of the [statin chapter](statins). Its study file also has `sensitivity: true`. Your own report
+    will have the same sections.
+  parameters:
+    data: "example:statins"
+    synthetic: true
+    id: id
+    visit: visit
+    exposure: mpr
+    outcome: change
+    baseline: [age, sex, education, centre, baseline_value]
+    categorical: [centre]
+    time_varying: [years]
+    time: years
+    instrument: pgs
+    regimes: [100, 0]
+    sensitivity: true
 schools:
   notebook: application
   opening: |
@@ -129,3 +161,9 @@ own-design:
     as_published: false
     methods: [iptw-cbps-exact, g-efficient, iv]
     progress: false
+
+weak-instruments: {}
+drop-out: {}
+sensitivity: {}
+modification: {}
+honest-errors: {}

@@ -16,6 +16,7 @@ import yaml
 
 from . import files, notebooks
 from .errors import InputError
+from .presentation import reference, show
 
 EXECUTED = Path("book", "executed")
 
@@ -27,6 +28,8 @@ def build(root: Path) -> Path:
     if find_spec("jupyter_book") is None:
         raise InputError('The book needs its extra packages: pip install ".[book]".')
     execute_pages(root)
+    for name, text in reference.fragments().items():
+        files.write_text(root / EXECUTED / f"{name}.txt", text)
     # Sphinx reads only what changed, so an earlier run's warnings would otherwise be forgotten.
     command = ["build", str(root), "--all", "-W", "--keep-going", "-q"]
     program = "from jupyter_book.cli.main import main; main()"
@@ -41,7 +44,7 @@ def execute_pages(root: Path) -> list[str]:
     pages = yaml.safe_load((root / "book" / "pages.yml").read_text(encoding="utf-8"))
     shared = [
         *(root / "src").rglob("*.py"),
-        *(root / "data_sim").rglob("*.*"),
+        *(root / "data_sim").rglob("[!.]*.*"),
         root / "requirements.lock",
     ]
     library = _digest([path for path in shared if path.is_file()], "")
@@ -84,7 +87,10 @@ def _execute_page(source: Path, target: Path, page: dict[str, Any], digest: str)
                 "remove-cell" if "parameters" in tags and "parameters" in page else "hide-input"
             )
             cell.metadata["mystnb"] = {"code_prompt_show": "Show this page's parameters"}
-        if cell.cell_type == "code" and any(o.get("name") == "stderr" for o in cell.outputs):
-            raise RuntimeError(f"{target.name} wrote to standard error in:\n{cell.source}")
+        for output in cell.get("outputs", ()):
+            if output.get("name") == "stderr":
+                raise RuntimeError(f"{target.name} wrote to standard error in:\n{cell.source}")
+            if f"[{show.UNMET}]" in output.get("data", {}).get("text/plain", ""):
+                raise RuntimeError(f"A claim of {target.name} does not hold in:\n{cell.source}")
     notebook.metadata["inputs"] = digest
     files.write_text(target, nbformat.writes(notebook))

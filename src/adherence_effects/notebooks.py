@@ -36,7 +36,7 @@ def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> Any:
                 cwd=str(folder),
                 progress_bar=False,
                 stderr_file=sys.stderr,
-                extra_arguments=["--HistoryManager.enabled=False", "--log-level=ERROR"],
+                extra_arguments=["--HistoryManager.enabled=False", "--log-level=CRITICAL"],
             )
     except PapermillExecutionError as error:
         for kind in (InputError, EstimationError):

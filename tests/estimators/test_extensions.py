@@ -120,3 +120,9 @@ def test_errors_with_a_numeric_modifier_match_the_jackknife():
     fit = ae.g_estimate(cohort, modifiers=["F1"])
     np.testing.assert_allclose(fit.parameters()["se"], jackknife_se(cohort, fit.refit), rtol=0.06)
     assert list(ae.subgroup_contrasts(fit)["people"][::2]) == [700, 234, 233, 233]
+
+
+def test_stacked_errors_warn_only_where_they_were_found_too_small(mild):
+    assert not ae.iptw(mild, errors="stacked").warnings
+    uneven = ae.iptw(ae.simulate("d1-no-feedback"), errors="stacked")
+    assert "stacked-errors-unreliable" in codes(uneven)

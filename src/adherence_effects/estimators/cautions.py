@@ -12,6 +12,7 @@ from .effect_model import EffectModel
 
 LEAST_ESS_SHARE = 0.1
 LEAST_ESS = 50
+LEAST_SHARE_TO_STACK = 0.5
 MOST_EXPLAINED = 0.8
 MOST_ERROR_RATIO = 2.0
 LEAST_F = 10.0
@@ -115,6 +116,19 @@ def no_stacked_errors(visit: int) -> Caution:
         "bootstrap of people (`interval: bootstrap`)."
     )
     return Caution("stacked-errors-undefined", message)
+
+
+def on_stacked_errors(weights: Sequence[Array]) -> Found:
+    """Flag stacked errors on weights so uneven that simulations found them too small."""
+    share = min(balance.effective_size(w) / len(w) for w in weights)
+    if share >= LEAST_SHARE_TO_STACK:
+        return ()
+    message = (
+        f"The effective size falls to {share:.0%} of the people. With weights this uneven, stacked "
+        "intervals tend to be too short, more so than the default ones. Report those too, and "
+        "compare with G-estimation."
+    )
+    return (Caution("stacked-errors-unreliable", message),)
 
 
 def on_basic_errors(basic: Array, efficient: Array) -> Found:

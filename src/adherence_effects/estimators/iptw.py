@@ -105,6 +105,7 @@ def iptw(
         *cautions.on_adjustment(cohort, adjusted),
         *cautions.on_history(explained),
         *dropout.warnings,
+        *(cautions.on_stacked_errors(cumulative) if stacked else ()),
     ]
     if stacked and False in solved:
         first = solved.index(False) + 1

@@ -65,6 +65,24 @@ def tests(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(["Method", "Statistic", "Degrees of freedom", "p"], axis=1)
 
 
+def sample_sizes(plan: pd.DataFrame) -> pd.DataFrame:
+    """Lay out a plan for the sample size."""
+    names = ["Visit", "Partial F", "Times the cohort", "People", "At best", "At worst"]
+    return plan.set_axis(names, axis=1)
+
+
+def tipping_points(table: pd.DataFrame) -> pd.DataFrame:
+    """Lay out the tipping points."""
+    return table.set_axis(["Visit", "Interval reaches zero", "Estimate reaches zero"], axis=1)
+
+
+def benchmarks(table: pd.DataFrame) -> pd.DataFrame:
+    """Lay out the last visit's benchmarks."""
+    last = table[table["outcome_visit"] == table["outcome_visit"].max()]
+    names = ["Left out", "Contrast", "Shift", "Equivalent strength"]
+    return last.drop(columns="outcome_visit").set_axis(names, axis=1)
+
+
 def _instrument(analysis: Analysis, found: Tables, label: str) -> None:
     show.heading("IV, however weak the instrument")
     if "robust_set" in found:
@@ -82,9 +100,8 @@ def _instrument(analysis: Analysis, found: Tables, label: str) -> None:
         )
     plan, target = found.get("sample_size"), analysis.study.target_f
     if plan is not None and plan["partial_f"].min() < target:
-        names = ["Visit", "Partial F", "Times this cohort", "People", "At best", "At worst"]
         show.table(
-            plan.set_axis(names, axis=1),
+            sample_sizes(plan),
             f"{label}The size at which F would average {target:g}, if the observed association "
             "were the true one. Best and worst take the ends of its 95% interval.",
         )
@@ -103,12 +120,10 @@ def _sensitivity(analysis: Analysis, found: Tables, label: str) -> None:
         "strength of one measured covariate.",
         alt="A straight line with its interval: the contrast against the assumed confounding.",
     )
-    names = ["Visit", "Interval reaches zero", "Estimate reaches zero"]
-    show.table(found["tipping_points"].set_axis(names, axis=1), f"{label}Tipping strengths.")
-    table = found["benchmarks"].query(f"outcome_visit == {last}").drop(columns="outcome_visit")
-    if len(table):
+    show.table(tipping_points(found["tipping_points"]), f"{label}Tipping strengths.")
+    if len(found["benchmarks"]):
         show.table(
-            table.set_axis(["Left out", "Contrast", "Shift", "Equivalent strength"], axis=1),
+            benchmarks(found["benchmarks"]),
             f"{label}For scale: the contrast at visit {last} without each measured covariate.",
         )
 

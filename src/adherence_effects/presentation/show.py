@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from ..errors import AdherenceWarning, Caution
 from . import style
 
+UNMET = "text-out-of-date"
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 
@@ -74,6 +75,12 @@ def caution(found: Caution, about: str = "") -> None:
     """Show a warning in a box."""
     title = found.code.replace("-", " ").capitalize() + (f": {about}." if about else ".")
     _emit("ae-caution", f"<strong>{_words(title)}</strong> {_words(found.message)}", str(found))
+
+
+def claim(holds: Any) -> None:
+    """Check what a page's prose says. If it fails, the book's build stops and a reader sees why."""
+    if not holds:
+        caution(Caution(UNMET, "With these parameters, the text here does not match the result."))
 
 
 def number(value: Any, digits: int | None = None) -> str:

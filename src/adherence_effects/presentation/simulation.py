@@ -108,3 +108,14 @@ def conclusions(replicates: Replicates) -> list[str]:
             f"intervals cover {low:.1%} to {high:.1%} of the time, {verdict}."
         )
     return sentences
+
+
+def evidence_table(summary: pd.DataFrame, rate: str, *levels: str) -> pd.DataFrame:
+    """Lay out an experiment's summary, naming its hit `rate` and the `levels` of its index."""
+    table = summary[["bias", "sd", "se"]].set_axis(["Bias", "Spread", "Mean SE"], axis=1)
+    table[rate] = [
+        f"{share:.1%} ± {100 * error:.1f}" if np.isfinite(share) else None
+        for share, error in summary[["rate", "rate_error"]].to_numpy()
+    ]
+    table["Replicates"] = summary["replicates"]
+    return table.dropna(axis=1, how="all").rename(index=METHOD_LABELS).rename_axis(list(levels))

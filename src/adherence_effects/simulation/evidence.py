@@ -70,9 +70,9 @@ def obtain(name: str, recompute: bool = False, jobs: int = -1) -> pd.DataFrame:
 
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
     """Return the bias, spread, mean error and hit `rate`, with the replicates that have a hit."""
-    groups = results.assign(error=results["estimate"] - results["truth"]).groupby(
-        LABELS, sort=False
-    )
+    groups = results.assign(
+        error=(results["estimate"] - results["truth"]).where(results["hit"].notna())
+    ).groupby(LABELS, sort=False)
     table = groups.agg(
         bias=("error", "mean"),
         sd=("error", "std"),
