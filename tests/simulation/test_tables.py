@@ -5,6 +5,7 @@ import pytest
 
 import adherence_effects as ae
 from adherence_effects.cli import main
+from adherence_effects.presentation import paper_tables, simulation
 from adherence_effects.simulation import replicates, scorecard, summary
 from adherence_effects.simulation.store import Replicates
 
@@ -75,3 +76,14 @@ def test_export(tmp_path, capsys):
         )
         == 707
     )
+
+
+def test_every_methods_summary_is_laid_out_under_the_right_headings():
+    plan = replicates.plan("d1-feedback", 300, 5, as_published=False, visits=2)
+    results = replicates.obtain([plan], progress=False)
+    found, scores = summary.summarise(results[plan.name]), simulation.scores(results)
+    for method in plan.methods:
+        rmse = found.loc[method].xs("rmse", level="statistic")["value"]
+        table = paper_tables.summary_table(found.loc[method])
+        assert [cell.split()[0] for cell in table["RMSE"]] == [f"{value:.3f}" for value in rmse]
+        assert scores["rmse"][plan.name, method] == rmse.drop("C_2", errors="ignore").max()

@@ -101,7 +101,8 @@ def summary_table(summary: pd.DataFrame) -> pd.DataFrame:
     """Lay out one method's `summarise` rows for a design that the paper does not print."""
     wanted = ["mean", "bias", "rmse", "emp_sd", "sandwich_se", "coverage"]
     text = [f"{number(v, 3)}\n±{number(e, 4)}" for v, e in summary.to_numpy()]
-    table = pd.Series(text, summary.index).unstack(sort=False).reindex(columns=wanted)
+    table = pd.Series(text, summary.index).unstack()
+    table = table.reindex(index=summary.index.unique("parameter"), columns=wanted)
     table = table.dropna(subset=["sandwich_se"]).rename(index=symbol, columns=WORDS)
     return table.rename_axis(index=None)
 

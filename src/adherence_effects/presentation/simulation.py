@@ -19,7 +19,8 @@ def _judged(summary: pd.DataFrame, method: str) -> pd.DataFrame:
 
     IV is judged on beta and alpha where they exist, and otherwise on the cumulative effects.
     """
-    table = summary.loc[method].unstack(sort=False)
+    rows = summary.loc[method]
+    table = rows.unstack().reindex(rows.index.unique("parameter"))
     if ("value", "coverage") not in table:
         return table.iloc[:0]
     table = table[table["value", "coverage"].notna()]
