@@ -21,12 +21,17 @@ launch_buttons:
   binderhub_url: ""
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   recursive_update: true
   config:
+    # Listed in full to leave out sphinx_thebe, whose script is unused here and fails on every page.
+    extensions: [sphinx_togglebutton, sphinx_copybutton, myst_nb, jupyter_book, sphinx_external_toc,
+      sphinx_book_theme, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     html_static_path: [book/_static, src/adherence_effects/presentation/static]
     html_css_files: [book.css, outputs.css]
     myst_heading_anchors: 3
+    myst_ref_domains: [std]
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_ivar: true

@@ -86,7 +86,9 @@ def _execute_page(source: Path, target: Path, page: dict[str, Any], digest: str)
             tags.append(
                 "remove-cell" if "parameters" in tags and "parameters" in page else "hide-input"
             )
-            cell.metadata["mystnb"] = {"code_prompt_show": "Show this page's parameters"}
+            cell.metadata["mystnb"] = {"code_prompt_show": "Show the parameters"}
+        elif "hide-input" in tags and not cell.outputs:
+            tags.append("remove-cell")  # It only checks the prose, and stays in the download.
         for output in cell.get("outputs", ()):
             if output.get("name") == "stderr":
                 raise RuntimeError(f"{target.name} wrote to standard error in:\n{cell.source}")
