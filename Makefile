@@ -19,7 +19,8 @@ lab: $(READY)
 	$(BIN)/jupyter lab notebooks
 
 figure: $(READY)
-	$(BIN)/papermill notebooks/start.ipynb - -p save_figure book/_static/contrasts.png > /dev/null
+	mkdir -p _build
+	$(BIN)/papermill notebooks/start.ipynb _build/start.ipynb -p save_figure book/_static/contrasts.png
 
 lint: $(READY)
 	$(BIN)/ruff check src tests notebooks

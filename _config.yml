@@ -25,7 +25,8 @@ sphinx:
   config:
     # Listed in full to leave out sphinx_thebe, whose script is unused here and fails on every page.
     extensions: [sphinx_togglebutton, sphinx_copybutton, myst_nb, jupyter_book, sphinx_external_toc,
-      sphinx_book_theme, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+      sphinx_comments, sphinx_book_theme,
+      sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     html_static_path: [book/_static, src/adherence_effects/presentation/static]

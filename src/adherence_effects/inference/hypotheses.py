@@ -34,6 +34,9 @@ class HypothesisTest:
         spare, scale = _hotelling(df, cohort)
         return cls(float(statistic), df, float(fdtrc(df, spare, statistic / scale)))
 
+    def __repr__(self) -> str:
+        return f"Statistic {self.statistic:.2f} on {self.df} df, p = {self.p_value:.2g}"
+
 
 def critical_statistic(level: float, df: int, cohort: Cohort) -> float:
     """Return the statistic at which the p-value is 1 - `level`."""

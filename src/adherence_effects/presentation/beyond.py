@@ -6,7 +6,7 @@ import pandas as pd
 from ..estimators.fit import METHOD_LABELS
 from ..study.analysis import Analysis
 from . import plots, show, wording
-from .tables import interval_column
+from .tables import interval_column, stacked
 
 Tables = dict[str, pd.DataFrame]
 
@@ -136,7 +136,7 @@ def _modification(analysis: Analysis, found: Tables, label: str) -> None:
     table = table.set_index(["method", "subgroup", "people"])
     wide = {f"Visit {k}": rows["value"] for k, rows in table.groupby("outcome_visit")}
     show.table(
-        pd.DataFrame(wide).rename_axis(["Method", "Subgroup", "People"]),
+        stacked(pd.DataFrame(wide)).rename_axis(["Method", "Subgroup", "People"]),
         f"{label}Contrasts by subgroup, with delta-method 95% intervals.{wording.doubts(analysis)}",
     )
     if "modification_test" in found:

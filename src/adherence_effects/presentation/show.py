@@ -41,7 +41,7 @@ def setup() -> None:
 def _words(text: object) -> str:
     """Escape text, set `this` as code, and keep dollar signs from being typeset."""
     escaped = escape(str(text)).replace("$", "<span>$</span>")
-    escaped = re.sub(r"\n(±.*)", r"<br><small>\1</small>", escaped)
+    escaped = re.sub(r"\n([±(].*)", r"<br><small>\1</small>", escaped)
     return re.sub(r"`([^`]+)`", r"<code>\1</code>", escaped)
 
 

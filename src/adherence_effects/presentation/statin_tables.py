@@ -85,5 +85,7 @@ def balance(fit: Fit) -> pd.DataFrame:
             ours[f"Visit {k}"],
             printed[k],
         )
-    table = pd.DataFrame(columns).reindex(list(_COVARIATES.values()))
-    return table.rename(index=lambda name: name.replace("-c percentage", ""))
+    table = (
+        pd.DataFrame(columns).reindex(list(_COVARIATES.values())).replace(" / ", "/", regex=True)
+    )
+    return table.set_axis(list(_COVARIATES))

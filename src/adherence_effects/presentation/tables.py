@@ -44,7 +44,12 @@ def effects(fits: Mapping[str, Fit], doubtful: Mapping[str, str] = {}) -> pd.Dat
         }
         name = fit.label + " †" * (method in doubtful)
         columns[name] = [with_bounds(*row) for row in table[["estimate", "se"]].to_numpy()]
-    return pd.DataFrame(columns)
+    return stacked(pd.DataFrame(columns)) if len(fits) > 3 else pd.DataFrame(columns)
+
+
+def stacked(table: pd.DataFrame) -> pd.DataFrame:
+    """Put what is in brackets under each estimate, so that a wide table fits the page."""
+    return table.replace(r" \(", "\n(", regex=True)
 
 
 def contrasts(tables: Mapping[str, pd.DataFrame], doubtful: Mapping[str, str] = {}) -> pd.DataFrame:
@@ -53,7 +58,7 @@ def contrasts(tables: Mapping[str, pd.DataFrame], doubtful: Mapping[str, str] = 
         METHOD_LABELS[method] + " †" * (method in doubtful): interval_column(table)
         for method, table in tables.items()
     }
-    table = pd.DataFrame(rows).rename(index=lambda k: f"Visit {k + 1}")
+    table = stacked(pd.DataFrame(rows)).rename(index=lambda k: f"Visit {k + 1}")
     return table.T if len(table) <= 3 else table
 
 
@@ -67,10 +72,8 @@ def weights(fits: Mapping[str, Fit]) -> pd.DataFrame:
         "q999": "99.9th percentile",
         "exact_balance": "Exact balance",
     }
-    stacked = pd.concat(
-        {fit.label: fit.weight_summary() for fit in fits.values()}, names=["Method"]
-    )
-    return stacked.droplevel(1).rename(columns=names)
+    table = pd.concat({fit.label: fit.weight_summary() for fit in fits.values()}, names=["Method"])
+    return table.droplevel(1).rename(columns=names)
 
 
 def balance(fit: Fit) -> pd.DataFrame:

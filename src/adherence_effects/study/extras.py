@@ -19,6 +19,7 @@ from .spec import Study
 
 MOST_VISITS_BY_DEFAULT = 10
 SIGNIFICANT = 0.05
+_G_FORMS = ("g-efficient", "g-sequential", "g-basic")
 
 
 @dataclass
@@ -85,7 +86,7 @@ class Extras:
         if not (assuming if study.decay_test is None else study.decay_test):
             return
         # Every G-estimate gives the same test, and with few visits nothing is left to test.
-        least = {next((name for name in fits if name.startswith("g-")), ""): 2, "iv": 3}
+        least = {next((name for name in _G_FORMS if name in fits), ""): 2, "iv": 3}
         tested = {
             name: fit
             for name, fit in fits.items()
