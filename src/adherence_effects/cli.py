@@ -111,7 +111,8 @@ def _analyse(arguments: argparse.Namespace) -> None:
     if arguments.no_report and (arguments.out / REPORT).exists():
         _tell(f"Warning: {arguments.out / REPORT} and its notebook are from an earlier run.")
     written = arguments.out if arguments.no_report else arguments.out / REPORT
-    print(f"Analysed {diagnostics['n']:,} people at {diagnostics['visits']} visits: {written}")
+    visits = f"{diagnostics['visits']} visit{'s' * (diagnostics['visits'] > 1)}"
+    print(f"Analysed {diagnostics['n']:,} people at {visits}: {written}")
 
 
 def _init(arguments: argparse.Namespace) -> None:

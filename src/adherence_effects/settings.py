@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from .data.encoding import decode
 from .errors import InputError, did_you_mean
 
+_KINDS = {"prescriptions": "records file, for `prepare`", "exposure": "study file, for `analyse`"}
+
 
 class Settings(BaseModel):
     """Frozen settings that refuse unknown keys."""
@@ -27,13 +29,18 @@ class Settings(BaseModel):
             problems: dict[object, str] = {}
             for problem in error.errors():
                 problems.setdefault(cls._path(problem["loc"])[0], cls._explain(problem))
-            raise InputError(" ".join(problems.values())) from None
+            more = f" There are {len(problems) - 4} more." if len(problems) > 4 else ""
+            raise InputError(" ".join(list(problems.values())[:4]) + more) from None
 
     @classmethod
     def from_file(cls, path: str | Path, **overrides: Any) -> Self:
         """Read and validate a YAML file."""
         try:
-            return cls.checked(read_yaml(Path(path)) | overrides)
+            content = read_yaml(Path(path))
+            for name, kind in _KINDS.items():
+                if name in content and name not in cls.model_fields:
+                    raise InputError(f"With the key `{name}`, this looks like a {kind}.")
+            return cls.checked(content | overrides)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy.special import expit
 
 import adherence_effects as ae
 from adherence_effects.simulation.complications import with_clusters, with_dropout, with_subgroups
-from helpers import MILD, codes, from_wide, jackknife_se, z_scores
+from helpers import MILD, codes, from_wide, jackknife_se, series, timed_frame, z_scores
 
 THREE = ["g-efficient", "iptw-cbps-exact", "iv"]
 TRUTH = ae.scenario().total_effects().sum(axis=1)
@@ -126,3 +127,45 @@ def test_stacked_errors_warn_only_where_they_were_found_too_small(mild):
     assert not ae.iptw(mild, errors="stacked").warnings
     uneven = ae.iptw(ae.simulate("d1-no-feedback"), errors="stacked")
     assert "stacked-errors-unreliable" in codes(uneven)
+
+
+def test_clustered_errors_of_the_efficient_decay_model_match_its_spread():
+    fits = [
+        ae.g_estimate(
+            from_wide(with_clusters(660, seed, 22, visits=5), 5, cluster="centre"), model="decay"
+        )
+        for seed in range(60)
+    ]
+    beta = pd.DataFrame([fit.parameters().loc["beta"] for fit in fits])
+    assert beta["se"].mean() == pytest.approx(beta["estimate"].std(), rel=0.3)
+
+
+def test_dropout_may_depend_on_earlier_visit_times():
+    frame = timed_frame(40_000, 1)
+    truth = -sum(0.6 ** (frame["T3"] - frame[name]) for name in series("T")).mean()
+    leaves = np.random.default_rng(2).random(len(frame)) < expit(
+        2 * (frame["T2"] - frame["T1"] - 1)
+    )
+    frame.loc[leaves, "Y3"] = np.nan
+    cohort = from_wide(frame, time=series("T"), missing="weight")
+    assert z_scores(ae.iv_g_estimate(cohort).contrast().tail(1), truth).max() < 3.5
+
+
+def test_small_subgroups_warn_and_tiny_ones_have_no_fit():
+    frame = with_clusters(1000, 1, 25)
+
+    def fit(members, **roles):
+        return ae.g_estimate(from_wide(frame.assign(sex=members * 1), **roles), modifiers=["sex"])
+
+    assert not fit(frame.index < 500, cluster="centre").warnings
+    assert "small-subgroup" in codes(fit(frame.index < 100))
+    with pytest.raises(ae.EstimationError, match="sex = 1 has only 3 people"):
+        fit(frame.index < 3)
+    with pytest.raises(ae.EstimationError, match="only one cluster"):
+        fit(frame["centre"] == 0, cluster="centre")
+
+
+def test_one_dominant_cluster_counts_as_few():
+    frame = with_clusters(1000, 1, 40)
+    merged = from_wide(frame.assign(centre=frame["centre"].clip(12)), cluster="centre")
+    assert "few-clusters" in codes(ae.g_estimate(merged))

@@ -56,3 +56,12 @@ def test_a_benchmark_is_the_analysis_without_that_covariate_and_its_terms():
 def test_a_bad_pattern_is_refused(pattern):
     with pytest.raises(ae.InputError, match="confounding"):
         ae.sensitivity(from_wide(FRAME), pattern=pattern)
+
+
+def test_a_covariate_that_only_predicts_leaving_is_no_confounder():
+    frame, rng = ae.simulate_frame(n=20_000, seed=1, visits=2), np.random.default_rng(2)
+    frame["Z"] = rng.normal(size=len(frame))
+    frame["Y2"] += 2 * frame["Z"]
+    frame.loc[rng.logistic(size=len(frame)) < 0.7 * (frame["Z"] + frame["A1"]) - 1, "Y2"] = np.nan
+    found = ae.sensitivity(from_wide(frame, baseline=["F1", "F2", "Z"], missing="weight"))
+    assert found.benchmarks().query("covariate == 'Z'")["shift"].abs().max() < 0.1

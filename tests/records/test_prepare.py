@@ -203,3 +203,13 @@ def test_the_command_never_overwrites_an_input(tmp_path, capsys):
     path = records(tmp_path, [("007", 0, 28)], LABS)
     assert main(["prepare", str(path), "--out", str(tmp_path / "labs.csv")]) == 2
     assert "one of the inputs" in capsys.readouterr().err
+
+
+def test_unnamed_drugs_and_doubtful_dates_are_reported(tmp_path):
+    prepared = one_person(tmp_path, [(0, 28), (5, 28, ""), ("01/01/2999", 28)])
+    assert codes(prepared) == {"unnamed-records", "doubtful-dates"}
+
+
+def test_a_records_file_given_as_a_study_says_so(tmp_path):
+    with pytest.raises(ae.InputError, match="looks like a records file"):
+        ae.Study.load(records(tmp_path, [("007", 0, 28)], LABS))

@@ -57,6 +57,7 @@ def test_the_extras_change_no_estimate(tmp_path):
     ("changes", "message"),
     [
         ({"modifiers": ["V"]}, "must also be under `baseline`"),
+        ({"lagged": ["V"]}, "both `time_varying` and `lagged`"),
         ({"sensitivity": True, "model": "decay"}, "needs `model: saturated`"),
         ({"robust_set": True, "instrument": None}, "needs IV"),
         ({"as_published": True, "errors": "stacked"}, "as_published"),
@@ -72,3 +73,12 @@ def test_a_study_file_in_another_alphabets_code_page_is_refused(tmp_path):
     study.write_bytes(study.read_bytes() + "title: Статины\n".encode("cp1251"))
     with pytest.raises(ae.InputError, match="UTF-8"):
         ae.Study.load(study)
+
+
+def test_a_hidden_confounder_does_not_condemn_iv(tmp_path):
+    frame = to_long(ae.simulate_frame(n=20_000, seed=1, beta_f1=1.5, eta_f1=0.6))
+    analysis = ae.analyse(
+        write_study(tmp_path, frame, baseline=["F2"], methods=["g-efficient", "iv"])
+    )
+    (message,) = (c.message for _, c in analysis.warnings if c.code == "decay-rejected")
+    assert "biases every method but IV" in message

@@ -150,6 +150,13 @@ def _refuse_double_roles(variables: list[_Variable]) -> None:
                 )
             if role in ("exposure", "outcome"):
                 taken[key(factor.column), visit] = role
+    roles = {(v.request.role, key(v.request.text), v.request.visit) for v in variables}
+    for role, text, visit in roles:
+        if role == "lagged" and ("time_varying", text, visit) in roles:
+            raise InputError(
+                f"Column {text!r} is under both `time_varying` and `lagged`. It is known either "
+                "before its visit's exposure window or after it. Choose one."
+            )
 
 
 def _follow(

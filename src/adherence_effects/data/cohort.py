@@ -239,6 +239,14 @@ class Cohort:
         position = self.position(role, visit)
         return self.matrix[: self.at_risk[(seen_at or visit) - 1], position]
 
+    def size_of(self, members: Array) -> tuple[int, float]:
+        """Count these people at the last visit, and how many equal clusters theirs are worth."""
+        members = members[: self.at_risk[-1]]
+        if self.cluster is None or not members.any():
+            return int(members.sum()), np.inf
+        sizes = np.bincount(self.cluster[: len(members)][members])
+        return int(members.sum()), float(sizes.sum() ** 2 / (sizes @ sizes))
+
     def width_through(self, visit: int) -> int:
         """Count the columns known once `visit` is over; visit 0 gives the baseline."""
         return sum(column.visit <= visit for column in self.columns)

@@ -44,6 +44,8 @@ def number_visits(
                 hint = did_you_mean(label, texts)
                 raise InputError(f"Column {values.name!r} has no visit {label!r}. {hint}")
         visit = np.array([position.get(_label_key(text), -1) for text in texts])[codes]
+        if labels != [str(k) for k in range(1, len(labels) + 1)]:
+            notes.append(f"Visits {some(labels, 12)} are taken in that order, and numbered from 1.")
     if len(labels) > MAX_VISITS:
         raise InputError(
             f"Column {values.name!r} gives {len(labels):,} visits; the limit is {MAX_VISITS}. If "

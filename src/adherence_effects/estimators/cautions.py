@@ -18,6 +18,7 @@ MOST_ERROR_RATIO = 2.0
 LEAST_F = 10.0
 LEAST_SUPPORT = 0.01
 LEAST_CLUSTERS = 20
+LEAST_PER_EFFECT = 30
 
 Found = tuple[Caution, ...]
 
@@ -112,8 +113,8 @@ def no_stacked_errors(visit: int) -> Caution:
     """Return the caution for stacked errors whose equations have no solution."""
     message = (
         f"Stacked errors assume that the balance equations are solved, and at visit {visit} they "
-        "are not. The errors that depend on those weights are undefined and left empty. Use the "
-        "bootstrap of people (`interval: bootstrap`)."
+        "are not. The errors that depend on those weights are undefined and left empty. The "
+        "bootstrap of people (`interval: bootstrap`) still gives intervals for the contrasts."
     )
     return Caution("stacked-errors-undefined", message)
 
@@ -133,13 +134,15 @@ def on_stacked_errors(weights: Sequence[Array]) -> Found:
 
 def on_basic_errors(basic: Array, efficient: Array) -> Found:
     """Flag basic sandwich errors far above the efficient ones."""
-    ratio = float(np.sqrt(np.max(np.diag(basic) / np.maximum(np.diag(efficient), 1e-300))))
+    ratio = float(
+        np.max(np.sqrt(np.abs(np.diag(basic))) / np.sqrt(np.abs(np.diag(efficient)) + 1e-200))
+    )
     if ratio <= MOST_ERROR_RATIO:
         return ()
     message = (
         f"The basic errors are up to {ratio:,.1f} times the efficient ones. They treat the "
         "exposure model as known, and grow with the outcome's distance from zero. Report the "
-        "efficient errors."
+        "errors of `g-efficient`."
     )
     return (Caution("basic-errors-inflated", message),)
 
@@ -183,7 +186,7 @@ def on_censoring(weights: Sequence[Array | None], people: int) -> Found:
 
 
 def on_model(model: EffectModel, theta: Array) -> Found:
-    """Flag an alpha that is no decay, and too few clusters."""
+    """Flag an alpha that is no decay, too few clusters, and small subgroups."""
     found = []
     if model.at_bound(theta):
         message = (
@@ -197,13 +200,34 @@ def on_model(model: EffectModel, theta: Array) -> Found:
             "over time instead of fading. Read its interval, and compare with the saturated model."
         )
         found.append(Caution("alpha-out-of-range", message))
-    cluster = model.cohort.cluster
-    if cluster is not None and cluster.max() + 1 < LEAST_CLUSTERS:
+    return (*found, *_on_sizes(model))
+
+
+def _on_sizes(model: EffectModel) -> Found:
+    cohort, found = model.cohort, []
+    worth = cohort.size_of(np.ones(cohort.n, dtype=bool))[1]
+    if cohort.cluster is not None and worth < LEAST_CLUSTERS - 0.5:
         message = (
-            f"There are only {cluster.max() + 1} clusters. With fewer than {LEAST_CLUSTERS}, "
-            "clustered errors are noisy and often too small. Report the unclustered ones too."
+            f"The {cohort.cluster.max() + 1} clusters are worth {worth:.0f} of equal size. With "
+            f"fewer than {LEAST_CLUSTERS}, clustered errors are noisy and often too small. Report "
+            "the unclustered ones too."
         )
         found.append(Caution("few-clusters", message))
+    needed, small = LEAST_PER_EFFECT * max(len(model.names) // model.width, 2), []
+    for name, members in model.levels.items():
+        people, clusters = cohort.size_of(members)
+        if people < needed or clusters < LEAST_CLUSTERS / 2:
+            small.append(
+                f"{name}: {people:,} people"
+                if people < needed
+                else f"{name}: {clusters:.0f} clusters"
+            )
+    if small:
+        message = (
+            f"Some subgroups are small ({some(small)}). Their intervals are too short, and the "
+            "test of modification rejects too often. Merge them into larger ones."
+        )
+        found.append(Caution("small-subgroup", message))
     return tuple(found)
 
 
@@ -223,7 +247,12 @@ def on_regimes(cohort: Cohort, first: Array, second: Array) -> Found:
                 where = "at the edge of" if low <= value <= high else "outside"
                 example = example or (
                     f"At visit {k}, {value:g} is {where} the observed range of {low:.3g} to "
-                    f"{high:.3g}, and {support:.1%} of people come near it."
+                    f"{high:.3g}"
+                    + (
+                        f", and {support:.1%} of people come near it."
+                        if low <= value <= high
+                        else "."
+                    )
                 )
         if flagged:
             message = (

@@ -31,6 +31,8 @@ def censoring(cohort: Cohort, with_instrument: bool = False) -> Censoring:
         before = cohort.at_risk[k - 2] if k > 1 else cohort.n
         if seen < before:
             past = cohort.matrix[:before, : cohort.width_through(k - 1)]
+            if cohort.times is not None:
+                past = np.column_stack([past, cohort.times[:before, : k - 1]])
             if with_instrument and cohort.instrument is not None:
                 past = np.column_stack([past, cohort.instrument[:before]])
             chance, model = _staying(Projection.on(past).whitened().T, seen, k)

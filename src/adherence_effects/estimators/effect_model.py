@@ -9,9 +9,11 @@ import numpy as np
 from ..arrays import Array
 from ..data.cohort import Cohort
 from ..data.values import key
-from ..errors import InputError, check_choice, did_you_mean
+from ..errors import EstimationError, InputError, check_choice, did_you_mean
 from ..limits import MAX_MOMENTS
 from ..projection import Projection
+
+MOST_VALUES, LEAST_IN_LEVEL = 5, 10
 
 
 def visit_pairs(visits: int) -> list[tuple[int, int]]:
@@ -56,7 +58,31 @@ class EffectModel:
         model = cls(cohort, kind, tuple(dict.fromkeys(positions)))
         if model.width * len(visit_pairs(cohort.visits)) > MAX_MOMENTS:
             raise InputError(f"These modifiers and visits need over {MAX_MOMENTS:,} equations.")
+        for name, members in model.levels.items():
+            people, clusters = cohort.size_of(members)
+            if people < LEAST_IN_LEVEL or (cohort.cluster is not None and clusters <= 1):
+                size = f"only {people} people" if people < LEAST_IN_LEVEL else "only one cluster"
+                raise EstimationError(
+                    f"The subgroup {name} has {size} at the last visit, so its effects have no "
+                    "usable errors. Merge it with another, or drop that modifier."
+                )
         return model
+
+    @cached_property
+    def levels(self) -> dict[str, Array]:
+        """Who is in each level of the modifiers that are categories, or have few values."""
+        found, by_source = {}, dict[str, list[int]]()
+        for position in self.modifiers:
+            by_source.setdefault(self.cohort.columns[position].source, []).append(position)
+        for positions in by_source.values():
+            columns = [self.cohort.columns[position] for position in positions]
+            values = self.cohort.matrix[:, positions].T
+            if columns[0].reference is not None:
+                found[columns[0].reference] = values.sum(axis=0) == 0
+                found |= {c.name: row == 1 for c, row in zip(columns, values, strict=True)}
+            elif len(columns) == 1 and len(distinct := np.unique(values)) <= MOST_VALUES:
+                found |= {f"{columns[0].name} = {v:g}": values[0] == v for v in distinct}
+        return found
 
     @property
     def width(self) -> int:

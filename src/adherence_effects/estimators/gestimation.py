@@ -50,7 +50,8 @@ def g_estimate(
         ``"basic"`` does not, and treats the exposure model as known, so its errors are too wide.
         ``"sequential"`` is the backward regressions of Appendix A.3, with the efficient errors.
         The saturated estimates are the same for all three. In the decay model they weight the
-        equations by their inverse covariance, equally, and as least squares would.
+        equations by their inverse covariance (ignoring clusters), equally, and as least squares
+        would.
     model
         ``"saturated"`` or ``"decay"``.
     modifiers
@@ -78,7 +79,9 @@ def g_estimate(
     root = efficient.regression_root() if effect_model.has_alpha and moments != "basic" else None
     theta = solve(system, root)
     if effect_model.has_alpha and moments == "efficient":
-        root = inverse_root(system.meat(theta))
+        # Weights estimated from a few clusters would overfit them, unseen by the errors.
+        people = replace(effect_model, cohort=replace(cohort, cluster=None))
+        root = inverse_root(replace(system, model=people).meat(theta))
         theta = solve(system, root)
     covariance = system.sandwich(theta, root)
     found = [*dropout.warnings, *cautions.on_history(explained)]

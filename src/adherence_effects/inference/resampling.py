@@ -75,7 +75,8 @@ def bootstrap(
     fit
         The fit to repeat, with all its options.
     draws
-        The number of resamples. Those that cannot be fitted are counted and reported.
+        The number of resamples. Those that cannot be fitted are counted and reported; if that is
+        most of them, there is no interval.
     seed
         The same seed gives the same draws for any number of workers.
     jobs
@@ -103,7 +104,7 @@ def bootstrap(
             "can narrow the intervals. If that is more than a few per cent, simplify the model. "
             f"The commonest reason: {Counter(failures).most_common(1)[0][0]}"
         )
-        if draws - len(failures) < 2:
+        if len(failures) > draws / 2 or draws - len(failures) < 2:
             raise EstimationError(message)
         found.append(Caution("failed-resamples", message))
     announce(found)

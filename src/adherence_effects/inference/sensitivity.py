@@ -14,8 +14,10 @@ from ..data.cohort import Cohort
 from ..data.values import key
 from ..errors import InputError, announce, quiet
 from ..estimators import summaries
+from ..estimators.censoring import censoring
 from ..estimators.fit import Fit
-from ..estimators.gestimation import confounding_matrix, g_estimate
+from ..estimators.gestimation import confounding_matrix, g_estimate, g_system
+from ..estimators.solve import solve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,18 +69,21 @@ class Sensitivity:
         """Leave out each measured covariate in turn, with every term that uses it.
 
         `shift` is how far that moves the contrast, and `strength` is the confounding that would
-        undo the shift: the strength of that covariate, had it been unmeasured.
+        undo the shift: the strength of that covariate, had it been unmeasured. Earlier exposures
+        and outcomes are never left out, and drop-out weights stay as they are.
         """
         cohort, model = self.fit.cohort, self.fit.effect_model
+        dropout = censoring(cohort)
         uses = [c.uses or [c.source] if c.role in COVARIATE_ROLES else [] for c in cohort.columns]
         rows, slope = [], np.where(self.estimate[1], self.estimate[1], np.nan)
         for name in {key(name): name for names in uses for name in names}.values():
             kept = [i for i, names in enumerate(uses) if key(name) not in map(key, names)]
             columns = tuple(cohort.columns[i] for i in kept)
-            modifiers = [cohort.columns[i].source for i in model.modifiers if i in kept]
-            with quiet():
-                fewer = replace(cohort, matrix=cohort.matrix.T[kept].T, columns=columns)
-                estimate = self.matrix @ g_estimate(fewer, modifiers=modifiers).average_effects()[0]
+            fewer = replace(cohort, matrix=cohort.matrix.T[kept].T, columns=columns)
+            modifiers = tuple(kept.index(i) for i in model.modifiers if i in kept)
+            without = replace(model, cohort=fewer, modifiers=modifiers)
+            theta = solve(g_system(without, dropout, np.zeros((cohort.visits,) * 2))[0])
+            estimate = self.matrix @ summaries.average_effects(without, theta, dropout.weights)[0]
             shift = estimate - self.estimate[0]
             found = zip(estimate, shift, -shift / slope, strict=True)
             rows += [(name, k, *values) for k, values in enumerate(found, 1)]

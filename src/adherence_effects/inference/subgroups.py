@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, announce
+from ..estimators.effect_model import MOST_VALUES
 from ..estimators.fit import Fit
-
-MOST_VALUES = 5
 
 
 def subgroup_contrasts(
@@ -19,7 +18,9 @@ def subgroup_contrasts(
     """Return the contrast averaged over everyone, and over each subgroup. Beyond the paper.
 
     The subgroups of a modifier are its levels, or its thirds if it is a number with more than
-    five values. A spline or an interaction defines none. Intervals are by the delta method.
+    five values. A spline or an interaction defines none. Each row averages the fitted model,
+    in which effects are linear in a number and modifiers add up, so thirds cannot show a curve.
+    Intervals are by the delta method.
 
     Parameters
     ----------
@@ -41,28 +42,16 @@ def subgroup_contrasts(
 
 
 def _subgroups(fit: Fit) -> Iterator[tuple[str, Array]]:
-    cohort, by_source = fit.cohort, dict[str, list[int]]()
-    for position in fit.effect_model.modifiers:
-        by_source.setdefault(cohort.columns[position].source, []).append(position)
-    for positions in by_source.values():
-        first, values = cohort.columns[positions[0]], cohort.matrix[:, positions]
-        if first.reference is not None:
-            yield first.reference, values.sum(axis=1) == 0
-            for position, indicator in zip(positions, values.T, strict=True):
-                yield cohort.columns[position].name, indicator == 1
-        elif len(positions) == 1:
-            yield from _ranges(first.name, values[:, 0])
-
-
-def _ranges(name: str, values: Array) -> Iterator[tuple[str, Array]]:
-    distinct = np.unique(values)
-    if len(distinct) <= MOST_VALUES:
-        yield from ((f"{name} = {value:g}", values == value) for value in distinct)
-        return
-    low, high = np.quantile(values, [1 / 3, 2 / 3])
-    thirds = {
-        f"{name} ≤ {low:.4g}": values <= low,
-        f"{low:.4g} < {name} ≤ {high:.4g}": (values > low) & (values <= high),
-        f"{name} > {high:.4g}": values > high,
-    }
-    yield from ((label, members) for label, members in thirds.items() if members.any())
+    model, cohort = fit.effect_model, fit.cohort
+    yield from model.levels.items()
+    sources = [cohort.columns[position].source for position in model.modifiers]
+    for position, source in zip(model.modifiers, sources, strict=True):
+        values, name = cohort.matrix[:, position], cohort.columns[position].name
+        if sources.count(source) == 1 and len(np.unique(values)) > MOST_VALUES:
+            low, high = np.quantile(values, [1 / 3, 2 / 3])
+            thirds = {
+                f"{name} ≤ {low:.4g}": values <= low,
+                f"{low:.4g} < {name} ≤ {high:.4g}": (values > low) & (values <= high),
+                f"{name} > {high:.4g}": values > high,
+            }
+            yield from ((label, members) for label, members in thirds.items() if members.any())

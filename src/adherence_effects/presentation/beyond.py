@@ -22,12 +22,13 @@ def sections(analysis: Analysis, label: str = "") -> None:
             "A small p-value says that no beta and alpha fit the equations: the decay form is "
             "wrong, or the method's other assumptions are. IV's test needs a strong instrument."
         )
-        show.table(tests(found["decay_test"]), f"{label}Over-identification tests.")
+        show.table(tests(found["decay_test"]), f"{label}Over-identification tests.{_law(analysis)}")
     if "dropout" in found:
         show.heading("Drop-out")
         show.text(
             "Each person counts up to their first gap, and those who stay are weighted to stand "
-            "for those who left. This assumes that leaving depends only on the measured past."
+            "for those who left. This assumes that leaving depends only on what was known at the "
+            "last complete visit. Adherence in the window before a missed outcome is not used."
         )
         names = ["Visit", "People", "Effective size", "Largest weight"]
         show.table(found["dropout"].set_axis(names, axis=1), f"{label}Drop-out weights.")
@@ -37,7 +38,8 @@ def sections(analysis: Analysis, label: str = "") -> None:
         _modification(analysis, found, label)
     unused = {
         "`missing: weight` for drop-out": study.missing == "drop" and analysis.cohort.excluded,
-        "`sensitivity: true` for unmeasured confounding": not study.sensitivity,
+        "`sensitivity: true` for unmeasured confounding": not study.sensitivity
+        and study.model == "saturated",
         "`modifiers` for subgroups": not study.modifiers,
         "`cluster` for people nested in centres": not study.cluster,
     }
@@ -83,6 +85,11 @@ def benchmarks(table: pd.DataFrame) -> pd.DataFrame:
     return last.drop(columns="outcome_visit").set_axis(names, axis=1)
 
 
+def _law(analysis: Analysis) -> str:
+    law = "chi-squared" if analysis.cohort.cluster is None else "Hotelling's, as there are clusters"
+    return f" The reference distribution is {law}."
+
+
 def _instrument(analysis: Analysis, found: Tables, label: str) -> None:
     show.heading("IV, however weak the instrument")
     if "robust_set" in found:
@@ -120,7 +127,10 @@ def _sensitivity(analysis: Analysis, found: Tables, label: str) -> None:
         "strength of one measured covariate.",
         alt="A straight line with its interval: the contrast against the assumed confounding.",
     )
-    show.table(tipping_points(found["tipping_points"]), f"{label}Tipping strengths.")
+    show.table(
+        tipping_points(found["tipping_points"]),
+        f"{label}Tipping strengths, for the delta-method interval.",
+    )
     if len(found["benchmarks"]):
         show.table(
             benchmarks(found["benchmarks"]),
@@ -130,7 +140,11 @@ def _sensitivity(analysis: Analysis, found: Tables, label: str) -> None:
 
 def _modification(analysis: Analysis, found: Tables, label: str) -> None:
     show.heading("Effect modification")
-    show.text("The effects and contrasts above are averages over everyone.")
+    show.text(
+        "The effects and contrasts above are averages over everyone. These rows average the fitted "
+        "model over the people who entered each subgroup. It is linear in a numeric modifier, so "
+        "thirds cannot show a curve: for that, make the modifier a category."
+    )
     table = found["subgroups"].assign(value=interval_column(found["subgroups"]))
     table["method"] = [METHOD_LABELS[m] + " †" * (m in analysis.doubtful) for m in table["method"]]
     table = table.set_index(["method", "subgroup", "people"])
@@ -140,4 +154,7 @@ def _modification(analysis: Analysis, found: Tables, label: str) -> None:
         f"{label}Contrasts by subgroup, with delta-method 95% intervals.{wording.doubts(analysis)}",
     )
     if "modification_test" in found:
-        show.table(tests(found["modification_test"]), f"{label}Wald tests of no modification.")
+        show.table(
+            tests(found["modification_test"]),
+            f"{label}Wald tests of no modification.{_law(analysis)}",
+        )

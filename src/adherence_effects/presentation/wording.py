@@ -46,14 +46,26 @@ def main_method(analysis: Analysis) -> str | None:
     return next((m for m in order if m in analysis.fits and m not in analysis.doubtful), None)
 
 
+def _visits(count: int) -> str:
+    return f"{count} visit{'s' * (count > 1)}"
+
+
+def _people(analysis: Analysis) -> str:
+    cohort = analysis.cohort
+    words = f"{cohort.n:,} people (or other units)"
+    if cohort.has_dropout:
+        words += f", of whom {cohort.at_risk[0]:,} reach the first visit"
+        words += f" and {cohort.at_risk[-1]:,} the last" * (cohort.visits > 1)
+    return words
+
+
 def source(analysis: Analysis) -> str:
     """Describe the data."""
     study, cohort = analysis.study, analysis.cohort
     kind = "These data are synthetic. " if study.synthetic else ""
     return (
         f"{kind}The analysis of {Path(study.data).name.removeprefix('example:')} covers "
-        f"{cohort.n:,} people (or other units) at {cohort.visits} visits, and compares "
-        f"{regimes(analysis)}."
+        f"{_people(analysis)}, over {_visits(cohort.visits)}. It compares {regimes(analysis)}."
     )
 
 
@@ -93,8 +105,8 @@ def what_to_report(analysis: Analysis) -> list[str]:
     left_out = sum(count for _, count in cohort.excluded)
     items = [
         f"The estimand: the difference in mean {cohort.name_of('outcome')} under "
-        f"{regimes(analysis)}, at each of {cohort.visits} visits.",
-        f"Who was analysed: {cohort.n:,} people, with {left_out:,} left out for the reasons above.",
+        f"{regimes(analysis)}, over {_visits(cohort.visits)}.",
+        f"Who was analysed: {_people(analysis)}. Those left out number {left_out:,}.",
         f"What was adjusted for: {', '.join([*covariates, 'earlier exposures and outcomes'])}.",
         f"The effect model: {study.model}, and linear in the exposure.",
         "The assumptions: no unmeasured confounding, consistency and positivity.",
@@ -119,7 +131,9 @@ def what_to_report(analysis: Analysis) -> list[str]:
             f"That errors allow for {cohort.cluster.max() + 1:,} clusters of {study.cluster}."
         )
     if study.modifiers:
-        items.append(f"That effects vary with {', '.join(study.modifiers)}, and the test of that.")
+        items.append(
+            f"That effects were allowed to vary with {', '.join(study.modifiers)}, and the test."
+        )
     if study.sensitivity:
         items.append("The tipping point for unmeasured confounding, beside the benchmarks.")
     if analysis.warnings:

@@ -1,6 +1,7 @@
 """Select the rows of an extract that are the right drug or test, and have a real date."""
 
 import re
+import time
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,12 @@ def select(
     days, unreadable = lenient_days(dates, records.day_first)
     wanted = _matches(frame, spec, columns, flow) if columns else np.ones(len(frame), dtype=bool)
     flow.remove(f"Another {what}", (~wanted).sum())
+    unnamed = ~wanted
+    for name in columns:
+        blank = values.each_distinct(values.column(frame, name), _is_blank, bool)
+        unnamed &= blank
+    words = f"rows have nothing in {some(columns)}, and are counted as another {what}."
+    flow.warn("unnamed-records", unnamed.sum(), words)
     unreadable &= wanted
     if unreadable.any():
         _check_dates(dates[wanted], unreadable[wanted], records.day_first)
@@ -52,11 +59,23 @@ def select(
     keep = wanted & ~undated & ~placeholder
     if not keep.any():
         raise InputError(f"No row has a real date in column {spec.date!r}.")
+    doubtful = keep & ((days <= 0) | (days > time.time() / 86400 + 1))
+    flow.warn(
+        "doubtful-dates",
+        doubtful.sum(),
+        f"{flow.steps[-1][0]} are dated 1 January 1970 or before, or in the future, the first "
+        f"being row {frame.index[doubtful.argmax()]}. They are kept. If they stand for no date, "
+        "list them under `placeholder_dates`.",
+    )
     frame = frame[keep]
     person, ids = values.identifiers(values.column(frame, spec.id))
     return frame, pd.DataFrame(
         {"id": pd.Categorical.from_codes(person, ids), "day": days[keep].astype(np.int32)}
     )
+
+
+def _is_blank(text: str) -> bool:
+    return values.key(text) in values.MISSING
 
 
 def _check_dates(dates: pd.Series, unreadable: Array, day_first: bool | None) -> None:

@@ -24,6 +24,8 @@ def read_measurements(records: Records, flow: Flow) -> pd.DataFrame:
         results = flow.without(results, "No numeric value", results["value"].isna().to_numpy())
         if spec.valid_range:
             outside = ~results["value"].between(*spec.valid_range).to_numpy()
+            if len(outside) and outside.all():
+                raise InputError("Every result is outside `valid_range`. Check it, and the units.")
             results = flow.without(results, "Outside the valid range", outside)
         if results.empty:
             raise InputError(f"No row has a usable number in {some(spec.value)}.")

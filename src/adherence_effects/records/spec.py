@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from ..data.source import Names, Table
+from ..data.values import read_number
 from ..limits import MAX_VISITS
 from ..settings import Settings
 
@@ -69,6 +70,8 @@ class Prescriptions(Events):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.selects_by("drug", self.drug)
+        if isinstance(self.daily_dose, str) and read_number(self.daily_dose) is not None:
+            raise ValueError("`daily_dose` must be above 0")
         if self.quantity is None and self.days_supply is None:
             raise ValueError("`prescriptions` needs `quantity`, `days_supply` or both")
         return self
@@ -139,6 +142,12 @@ class Records(Settings):
     placeholder_dates: Names = Field(
         PLACEHOLDERS, description="Dates that stand for none; the default is UK Biobank's"
     )
+
+    @model_validator(mode="after")
+    def _in_per_cent(self) -> Self:
+        if self.max_mpr != "none" and self.max_mpr <= 10:
+            raise ValueError("`max_mpr` is in per cent, such as 200")
+        return self
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

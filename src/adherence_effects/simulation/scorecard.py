@@ -101,9 +101,11 @@ def unexplained(cells: pd.DataFrame) -> pd.DataFrame:
 def sentence(cells: pd.DataFrame) -> str:
     """Count the verdicts."""
     counts = cells["verdict"].value_counts()
+    different, beyond = counts.get("different", 0), "None is beyond tolerance."
+    if different:
+        outside = len(unexplained(cells))
+        beyond = f"Beyond tolerance: {different}, of which {outside} are outside the known slips."
     return (
         f"Of {len(cells)} printed cells, {counts.get('identical', 0)} are identical to ours and "
-        f"{counts.get('within tolerance', 0)} more are within tolerance. "
-        f"{counts.get('different', 0)} differ, of which {len(unexplained(cells))} are outside the "
-        "known slips."
+        f"{counts.get('within tolerance', 0)} more are within tolerance. {beyond}"
     )

@@ -20,6 +20,15 @@ from .spec import Study
 MOST_VISITS_BY_DEFAULT = 10
 SIGNIFICANT = 0.05
 _G_FORMS = ("g-efficient", "g-sequential", "g-basic")
+_IV_REJECTS = (
+    "IV's equations reject the decay form (p {}). Either it is wrong or the instrument is invalid. "
+    "Do not interpret beta and alpha, and treat IV's contrasts as rough."
+)
+_G_REJECTS = (
+    "G-estimation's equations reject the decay form (p {}). Either it is wrong, which biases every "
+    "method that assumes it, or a confounder is hidden, which biases every method but IV. Compare "
+    "the saturated effects with the decay model's."
+)
 
 
 @dataclass
@@ -96,16 +105,14 @@ class Extras:
         if study.decay_test and not tested:
             message = "There is no decay test. It needs G-estimation or IV among the `methods`."
             self.warnings[Caution("not-computed", message)] = []
-        table = self.tables.get("decay_test")
-        if assuming and table is not None and table["p_value"].min() < SIGNIFICANT:
-            worst = table.loc[table["p_value"].idxmin()]
-            message = (
-                f"The data reject the decay form (statistic {worst['statistic']:,.1f} on "
-                f"{worst['df']} degrees of freedom, from the equations of {worst['method']}), or "
-                "that method's other assumptions. Do not interpret beta and alpha, and compare the "
-                "contrasts with those of the saturated model."
-            )
-            self.warnings[Caution("decay-rejected", message)] = assuming
+        for test in self.tables.get("decay_test", pd.DataFrame()).itertuples():
+            weak = any(caution.code == "weak-instrument" for caution in fits[test.method].warnings)
+            if test.p_value < SIGNIFICANT and assuming and not weak:
+                words, concerned = _IV_REJECTS, ["iv"]
+                if test.method != "iv":
+                    words, concerned = _G_REJECTS, assuming
+                p_value = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
+                self.warnings[Caution("decay-rejected", words.format(p_value))] = concerned
 
     def _dropout(self, fit: Fit) -> None:
         rows = [

@@ -79,7 +79,7 @@ class Study(Table):
     )
     sensitivity: bool | list[float] = Field(
         False,
-        description="Vary unmeasured confounding in G-estimation: `true`, or a list of strengths",
+        description="Saturated model: vary unmeasured confounding; `true`, or a list of strengths",
     )
     confounding_pattern: float | list[list[float]] = Field(
         1.0, description="What each strength multiplies: a number, or a list per outcome visit"
