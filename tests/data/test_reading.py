@@ -9,6 +9,7 @@ import pytest
 import rdata
 
 import adherence_effects as ae
+from adherence_effects.data import delimited
 from helpers import LONG, long_frame, write_study
 
 FRAME = long_frame(n=40).round(3)
@@ -129,3 +130,22 @@ def test_a_damaged_file_is_an_input_error(tmp_path, name):
 def test_did_you_mean(tmp_path, change, hint):
     with pytest.raises(ae.InputError, match=f"Did you mean {hint}"):
         ae.analyse(write_study(tmp_path, **change))
+
+
+LINES = [f"{i:03}, é{i % 7} ,,NA" for i in range(400)]
+ODD = ["", ",,,", " ,x,y,z", "id,a,b,c", "1,2", '1,"a,b",c,d', "1,2,3,4,", "\x1a"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+@pytest.mark.parametrize("odd", [None, *ODD])
+def test_the_fast_reader_gives_what_the_careful_one_does(tmp_path, monkeypatch, encoding, odd):
+    lines = ["Title", "", "id,a,b,c", *LINES, *[odd] * (odd is not None), *LINES]
+    (tmp_path / "a.csv").write_bytes("\r\n".join(lines).encode(encoding))
+    with monkeypatch.context() as patch:
+        if odd is None:
+            patch.setattr(delimited, "from_rows", None)
+        fast = ae.read_table(tmp_path / "a.csv", expected=["c", "a"], only_expected=True)
+    monkeypatch.setattr(delimited, "_regular", lambda *_: None)
+    careful = ae.read_table(tmp_path / "a.csv", expected=["c", "a"], only_expected=True)
+    pd.testing.assert_frame_equal(fast, careful)
+    assert fast.attrs == careful.attrs

@@ -12,7 +12,10 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 import pyarrow
+from pyarrow import compute
+from pyarrow import csv as arrow_csv
 
+from ..arrays import Array
 from ..errors import InputError
 from . import encoding as encodings
 from .values import column, key, marks_that_fit, read_number
@@ -54,7 +57,9 @@ def read_delimited(
             raise InputError("This is not a text table, nor a format known by its extension.")
         delimiter = _delimiter(head)
         try:
-            frame = from_rows(_rows(lines(), delimiter, csv.QUOTE_MINIMAL), expected, only)
+            frame = _regular(path, head, delimiter, encoding, expected, only)
+            if frame is None:
+                frame = from_rows(_rows(lines(), delimiter, csv.QUOTE_MINIMAL), expected, only)
         except _QuoteError as error:
             if delimiter != "\t":
                 raise
@@ -67,6 +72,63 @@ def read_delimited(
         ) from None
     frame.attrs["notes"] += notes
     frame.attrs |= _decimal_evidence(frame, delimiter)
+    return frame
+
+
+def _regular(
+    path: Path,
+    head: list[str],
+    delimiter: str,
+    encoding: str,
+    expected: Collection[str],
+    only: bool,
+) -> pd.DataFrame | None:
+    """Read a long file with no quotes and no odd rows several times faster; otherwise give None."""
+    if len(head) < HEAD or delimiter == " " or encoding not in ("utf-8", "utf-8-sig", "cp1252"):
+        return None
+    with open_bytes(path) as file:
+        if any(b'"' in block for block in iter(lambda: file.read(1 << 24), b"")):
+            return None
+    rows = list(_rows(head, delimiter, csv.QUOTE_NONE))
+    start = header_row(rows, expected)[0]
+    names, keep = _columns(rows[start], expected, only)
+    labels = [str(i) for i in range(len(names))]
+    options = (
+        arrow_csv.ReadOptions(
+            skip_rows=start + 1, column_names=labels, encoding=encoding.removesuffix("-sig")
+        ),
+        arrow_csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
+        arrow_csv.ConvertOptions(
+            column_types=dict.fromkeys(labels, pyarrow.large_string()),
+            include_columns=[labels[i] for i in {0, *keep}],
+        ),
+    )
+    try:
+        with open_bytes(path) as file:
+            table = arrow_csv.read_csv(file, *options)
+    except (pyarrow.ArrowInvalid, UnicodeError):
+        return None
+    first = {text.strip() for text in table["0"].unique().to_pylist()}
+    if not table.num_rows or first & {"", "\x1a", rows[start][0].strip()}:
+        return None
+    columns = [compute.ascii_ltrim(table[labels[i]], " ") for i in keep]
+    return _frame(columns, [names[i] for i in keep], np.arange(table.num_rows) + start + 2)
+
+
+def _columns(
+    header: list[str], expected: Collection[str], only: bool
+) -> tuple[list[str], list[int]]:
+    """Return the tidied names, and the places of the columns to read."""
+    names = [" ".join(cell.replace("\ufeff", "").split()) for cell in header]
+    wanted = {key(name) for name in expected}
+    for name in expected if only else ():
+        column(pd.DataFrame(columns=names), name)
+    return names, [i for i, name in enumerate(names) if name and (not only or key(name) in wanted)]
+
+
+def _frame(columns: list[Any], names: list[str], index: Array) -> pd.DataFrame:
+    frame = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowStringArray, columns))), index)
+    frame.columns, frame.attrs["notes"] = pd.Index(names), []
     return frame
 
 
@@ -127,12 +189,7 @@ def from_rows(rows: Iterator[list[str]], expected: Collection[str], only: bool) 
     head = list(islice(rows, HEAD))
     start = header_row(head, expected)[0]
     header = head[start]
-    names, width = [" ".join(cell.replace("\ufeff", "").split()) for cell in header], len(header)
-    wanted = {key(name) for name in expected}
-    keep = [i for i, name in enumerate(names) if name and (not only or key(name) in wanted)]
-    if only:
-        for name in expected:
-            column(pd.DataFrame(columns=names), name)
+    (names, keep), width = _columns(header, expected, only), len(header)
     needed = max(i for i, name in enumerate(names) if name) + 1
     chunks: list[list[Any]] = [[] for _ in keep]
     skipped, repeats, short, seen = [], 0, [], 0
@@ -159,8 +216,7 @@ def from_rows(rows: Iterator[list[str]], expected: Collection[str], only: bool) 
     if seen == len(skipped):
         raise InputError("The file has a header but no rows of data.")
     index = np.delete(np.arange(seen), skipped) + start + 2
-    columns = [pd.arrays.ArrowStringArray(pyarrow.chunked_array(parts)) for parts in chunks]
-    frame = pd.DataFrame(dict(enumerate(columns)), index).set_axis([names[i] for i in keep], axis=1)
+    frame = _frame([*map(pyarrow.chunked_array, chunks)], [names[i] for i in keep], index)
     frame.attrs["notes"] = [f"{repeats} repeats of the header row were skipped."] * bool(repeats)
     if short:
         frame.attrs["notes"].append(

@@ -224,8 +224,9 @@ def _on_sizes(model: EffectModel) -> Found:
             )
     if small:
         message = (
-            f"Some subgroups are small ({some(small)}). Their intervals are too short, and the "
-            "test of modification rejects too often. Merge them into larger ones."
+            f"Some subgroups are small for this many effects ({some(small)}). Their intervals can "
+            "be too short, and the test of modification rejects too often. Merge subgroups, or use "
+            "fewer visits."
         )
         found.append(Caution("small-subgroup", message))
     return tuple(found)

@@ -106,7 +106,7 @@ def what_to_report(analysis: Analysis) -> list[str]:
     items = [
         f"The estimand: the difference in mean {cohort.name_of('outcome')} under "
         f"{regimes(analysis)}, over {_visits(cohort.visits)}.",
-        f"Who was analysed: {_people(analysis)}. Those left out number {left_out:,}.",
+        f"Who was analysed: {_people(analysis)}. Left out: {left_out:,}.",
         f"What was adjusted for: {', '.join([*covariates, 'earlier exposures and outcomes'])}.",
         f"The effect model: {study.model}, and linear in the exposure.",
         "The assumptions: no unmeasured confounding, consistency and positivity.",
