@@ -70,7 +70,9 @@ def parser() -> argparse.ArgumentParser:
         "--out", type=Path, default="replicates", metavar="DIR", help="default replicates"
     )
     experiments = command(_experiments)
-    experiments.add_argument("names", nargs="*", metavar="NAME", help="all seven by default")
+    experiments.add_argument(
+        "names", nargs="*", metavar="NAME", help="such as drop-out; all seven by default"
+    )
     experiments.add_argument(
         "--jobs", type=int, default=-1, metavar="N", help="default one per core"
     )
