@@ -213,3 +213,9 @@ def test_unnamed_drugs_and_doubtful_dates_are_reported(tmp_path):
 def test_a_records_file_given_as_a_study_says_so(tmp_path):
     with pytest.raises(ae.InputError, match="looks like a records file"):
         ae.Study.load(records(tmp_path, [("007", 0, 28)], LABS))
+
+
+def test_a_code_that_finds_nothing_is_reported(tmp_path):
+    setting = {"match": [], "codes": ["１２", "13"]}
+    (caution,) = one_person(tmp_path, [(0, 28, "12")], prescriptions=setting).warnings
+    assert caution.code == "unmatched-term" and "matches '13'." in caution.message

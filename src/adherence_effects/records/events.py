@@ -2,6 +2,7 @@
 
 import re
 import time
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,8 @@ def _check_dates(dates: pd.Series, unreadable: Array, day_first: bool | None) ->
 
 
 def _matches(frame: pd.DataFrame, spec: Events, columns: list[str], flow: Flow) -> Array:
-    codes = {code.strip() for code in (*spec.codes, *_code_list(spec, columns))}
+    listed = (*spec.codes, *_code_list(spec, columns))
+    codes = {unicodedata.normalize("NFKC", code).strip() for code in listed}
     prefixes = tuple(code[:-1] for code in codes if code.endswith("*"))
     terms = {values.key(term): bool(re.fullmatch(r"\S*\d\S*", term.strip())) for term in spec.match}
     used, wanted = set(), np.zeros(len(frame), dtype=bool)
@@ -97,8 +99,10 @@ def _matches(frame: pd.DataFrame, spec: Events, columns: list[str], flow: Flow) 
     def matches(text: str) -> bool:
         plain = values.key(text)
         found = {t for t, whole in terms.items() if (t == plain if whole else t in plain)}
+        text = unicodedata.normalize("NFKC", text)
+        found |= ({text} & codes) | {f"{start}*" for start in prefixes if text.startswith(start)}
         used.update(found)
-        return bool(found) or text in codes or text.startswith(prefixes)
+        return bool(found)
 
     for name in columns:
         column = values.column(frame, name)
@@ -111,7 +115,7 @@ def _matches(frame: pd.DataFrame, spec: Events, columns: list[str], flow: Flow) 
             f"No row of {some(columns)} matches {some([*spec.match, *sorted(codes)])}. Its "
             f"commonest values are {some(common)}."
         )
-    if unused := [term for term in terms if term not in used]:
+    if unused := [term for term in (*terms, *sorted(codes)) if term not in used]:
         message = f"Nothing in {some(columns)} matches {some(unused)}. Check the spelling."
         flow.warnings.append(Caution("unmatched-term", message))
     return wanted
