@@ -19,10 +19,16 @@ def test_the_how_to_page_from_a_fresh_install(tmp_path, source):
     def run(*command, **options):
         subprocess.run(command, cwd=tmp_path, check=True, **options)
 
-    package = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         run(UV, "build", "--quiet", "--out-dir", "dist", ROOT)
         (package,) = (tmp_path / "dist").glob("*.whl")
+    else:
+        # A repository of its own holds the working tree, and works from a shallow clone too.
+        git = ["git", "--git-dir=project.git", f"--work-tree={ROOT}"]
+        run("git", "init", "--quiet", "--bare", "project.git")
+        run(*git, "add", "--all")
+        run(*git, "-c", "user.name=test", "-c", "user.email=", "commit", "--quiet", "-m", "Test")
+        package = f"git+{(tmp_path / 'project.git').as_uri()}"
     run(UV, "venv", "--quiet", "--python", sys.executable, "env")
     run(
         UV,
