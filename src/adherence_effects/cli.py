@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import __version__
 from .errors import EstimationError, InputError, quiet
+from .simulation.statins import PEOPLE
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -60,7 +61,9 @@ def parser() -> argparse.ArgumentParser:
     example.add_argument(
         "--layout", default="uk-biobank", help="uk-biobank (the default), cprd-aurum or omop"
     )
-    example.add_argument("--people", type=int, default=13285, metavar="N", help="default 13285")
+    example.add_argument(
+        "--people", type=int, default=PEOPLE, metavar="N", help=f"default {PEOPLE}"
+    )
     reproduce = command(_reproduce)
     reproduce.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="all nine by default")
     reproduce.add_argument("--replicates", type=int, default=1000, metavar="N", help="default 1000")

@@ -52,6 +52,15 @@ def quiet() -> Iterator[None]:
         _quiet.reset(token)
 
 
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of a file before the message of any `InputError` from this block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
 def announce(cautions: Iterable[Caution]) -> None:
     """Issue each caution as a Python warning that points at the user's call."""
     for caution in () if _quiet.get() else cautions:

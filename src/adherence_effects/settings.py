@@ -8,7 +8,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from .data.encoding import decode
-from .errors import InputError, did_you_mean
+from .errors import InputError, did_you_mean, naming
 
 _KINDS = {"prescriptions": "records file, for `prepare`", "exposure": "study file, for `analyse`"}
 
@@ -35,14 +35,12 @@ class Settings(BaseModel):
     @classmethod
     def from_file(cls, path: str | Path, **overrides: Any) -> Self:
         """Read and validate a YAML file."""
-        try:
+        with naming(path):
             content = read_yaml(Path(path))
             for name, kind in _KINDS.items():
                 if name in content and name not in cls.model_fields:
                     raise InputError(f"With the key `{name}`, this looks like a {kind}.")
             return cls.checked(content | overrides)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
     @classmethod
     def _path(cls, location: tuple[Any, ...]) -> tuple[str, list[str]]:

@@ -181,6 +181,11 @@ class Cohort:
         return len(self.at_risk)
 
     @property
+    def clusters(self) -> int:
+        """The number of clusters; without `cluster` each person is their own."""
+        return self.n if self.cluster is None else int(self.cluster.max()) + 1
+
+    @property
     def has_dropout(self) -> bool:
         """Whether anyone is kept who did not complete every visit."""
         return self.at_risk[-1] < self.n
@@ -238,14 +243,6 @@ class Cohort:
         """Return the exposure or outcome at `visit` of the people still there at `seen_at`."""
         position = self.position(role, visit)
         return self.matrix[: self.at_risk[(seen_at or visit) - 1], position]
-
-    def size_of(self, members: Array) -> tuple[int, float]:
-        """Count these people at the last visit, and how many equal clusters theirs are worth."""
-        members = members[: self.at_risk[-1]]
-        if self.cluster is None or not members.any():
-            return int(members.sum()), np.inf
-        sizes = np.bincount(self.cluster[: len(members)][members])
-        return int(members.sum()), float(sizes.sum() ** 2 / (sizes @ sizes))
 
     def width_through(self, visit: int) -> int:
         """Count the columns known once `visit` is over; visit 0 gives the baseline."""

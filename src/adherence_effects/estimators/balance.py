@@ -1,4 +1,4 @@
-"""Diagnostics of weights: how concentrated they are, and what balance they give."""
+"""How concentrated weights or clusters are, and what balance the weights give."""
 
 import math
 
@@ -15,6 +15,14 @@ THRESHOLD = 0.1
 def effective_size(weights: Array) -> float:
     """Return Kish's effective sample size."""
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def group_size(cohort: Cohort, members: Array) -> tuple[int, float]:
+    """Count these people at the last visit, and how many equal clusters theirs are worth."""
+    members = members[: cohort.at_risk[-1]]
+    if cohort.cluster is None or not members.any():
+        return int(members.sum()), np.inf
+    return int(members.sum()), effective_size(np.bincount(cohort.cluster[: len(members)][members]))
 
 
 def concentration(weights: Array) -> dict[str, float]:

@@ -205,23 +205,23 @@ def on_model(model: EffectModel, theta: Array) -> Found:
 
 def _on_sizes(model: EffectModel) -> Found:
     cohort, found = model.cohort, []
-    worth = cohort.size_of(np.ones(cohort.n, dtype=bool))[1]
-    if cohort.cluster is not None and worth < LEAST_CLUSTERS - 0.5:
+    worth = np.inf
+    if cohort.cluster is not None:
+        worth = balance.group_size(cohort, np.ones(cohort.n, dtype=bool))[1]
+    if worth < LEAST_CLUSTERS - 0.5:
         message = (
-            f"The {cohort.cluster.max() + 1} clusters are worth {worth:.0f} of equal size. With "
+            f"The {cohort.clusters} clusters are worth {worth:.0f} of equal size. With "
             f"fewer than {LEAST_CLUSTERS}, clustered errors are noisy and often too small. Report "
             "the unclustered ones too."
         )
         found.append(Caution("few-clusters", message))
     needed, small = LEAST_PER_EFFECT * max(len(model.names) // model.width, 2), []
     for name, members in model.levels.items():
-        people, clusters = cohort.size_of(members)
-        if people < needed or clusters < LEAST_CLUSTERS / 2:
-            small.append(
-                f"{name}: {people:,} people"
-                if people < needed
-                else f"{name}: {clusters:.0f} clusters"
-            )
+        people, clusters = balance.group_size(cohort, members)
+        if people < needed:
+            small.append(f"{name}: {people:,} people")
+        elif clusters < LEAST_CLUSTERS / 2:
+            small.append(f"{name}: {clusters:.0f} clusters")
     if small:
         message = (
             f"Some subgroups are small for this many effects ({some(small)}). Their intervals can "
@@ -245,16 +245,11 @@ def on_regimes(cohort: Cohort, first: Array, second: Array) -> Found:
             support = min(np.mean(exposure <= value + near), np.mean(exposure >= value - near))
             if not low <= value <= high or support < LEAST_SUPPORT:
                 flagged.append(k)
-                where = "at the edge of" if low <= value <= high else "outside"
-                example = example or (
-                    f"At visit {k}, {value:g} is {where} the observed range of {low:.3g} to "
-                    f"{high:.3g}"
-                    + (
-                        f", and {support:.1%} of people come near it."
-                        if low <= value <= high
-                        else "."
-                    )
-                )
+                observed = f"the observed range of {low:.3g} to {high:.3g}"
+                where = f"outside {observed}"
+                if low <= value <= high:
+                    where = f"at the edge of {observed}, and {support:.1%} of people come near it"
+                example = example or f"At visit {k}, {value:g} is {where}."
         if flagged:
             message = (
                 f"A regime has little or no support in the data at {_visits(flagged)}. {example} "

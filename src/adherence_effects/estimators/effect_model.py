@@ -12,6 +12,7 @@ from ..data.values import key
 from ..errors import EstimationError, InputError, check_choice, did_you_mean
 from ..limits import MAX_MOMENTS
 from ..projection import Projection
+from .balance import group_size
 
 MOST_VALUES, LEAST_IN_LEVEL = 5, 10
 
@@ -59,8 +60,8 @@ class EffectModel:
         if model.width * len(visit_pairs(cohort.visits)) > MAX_MOMENTS:
             raise InputError(f"These modifiers and visits need over {MAX_MOMENTS:,} equations.")
         for name, members in model.levels.items():
-            people, clusters = cohort.size_of(members)
-            if people < LEAST_IN_LEVEL or (cohort.cluster is not None and clusters <= 1):
+            people, clusters = group_size(cohort, members)
+            if people < LEAST_IN_LEVEL or clusters <= 1:
                 size = f"only {people} people" if people < LEAST_IN_LEVEL else "only one cluster"
                 raise EstimationError(
                     f"The subgroup {name} has {size} at the last visit, so its effects have no "

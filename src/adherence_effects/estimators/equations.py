@@ -179,7 +179,7 @@ class System:
             raise EstimationError(f"{n.min():,} people are too few for this many parameters.")
         if cohort.cluster is None:
             return np.sqrt(n / (n - count))
-        clusters = cohort.cluster.max() + 1
+        clusters = cohort.clusters
         if clusters < 2:
             raise EstimationError("Everyone is in one cluster, so no error can be estimated.")
         return np.sqrt((n - 1) / (n - count) * clusters / (clusters - 1))

@@ -198,8 +198,7 @@ class Fit:
 
     def contrast_matrix(self, first: ArrayLike, second: ArrayLike) -> Array:
         """Return the matrix that turns the effects into the contrast at each visit."""
-        a, b = (summaries.regime(value, self.cohort.visits) for value in (first, second))
-        return summaries.contrast_matrix(a - b)
+        return summaries.contrast_matrix(first, second, self.cohort.visits)
 
     def contrast_among(self, among: Array | None, matrix: Array, level: float) -> pd.DataFrame:
         """Return the delta-method contrasts of `matrix`, averaged over a mask of people."""

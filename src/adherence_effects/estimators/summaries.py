@@ -68,10 +68,10 @@ def regime(value: ArrayLike, visits: int) -> Array:
     return np.broadcast_to(numbers, visits)
 
 
-def contrast_matrix(difference: Array) -> Array:
+def contrast_matrix(first: ArrayLike, second: ArrayLike, visits: int) -> Array:
     """Return the matrix that turns the effects into one contrast per outcome visit (equation 4)."""
-    pairs = visit_pairs(len(difference))
-    matrix = np.zeros((len(difference), len(pairs)))
+    difference, pairs = regime(first, visits) - regime(second, visits), visit_pairs(visits)
+    matrix = np.zeros((visits, len(pairs)))
     for column, (k, j) in enumerate(pairs):
         matrix[k - 1, column] = difference[j - 1]
     return matrix
@@ -89,7 +89,7 @@ def critical_value(cohort: Cohort, level: float) -> float:
     upper = tails(level)[1]
     if cohort.cluster is None:
         return float(ndtri(upper))
-    return float(stdtrit(cohort.cluster.max(), upper))
+    return float(stdtrit(cohort.clusters - 1, upper))
 
 
 def intervals(estimate: Array, covariance: Array, critical: float) -> pd.DataFrame:

@@ -48,8 +48,7 @@ def critical_statistic(level: float, df: int, cohort: Cohort) -> float:
 
 def _hotelling(df: int, cohort: Cohort) -> tuple[int, float]:
     """Return the denominator's degrees of freedom, and what turns F into the statistic."""
-    assert cohort.cluster is not None
-    clusters = int(cohort.cluster.max()) + 1
+    clusters = cohort.clusters
     if clusters <= df:
         raise EstimationError(f"{clusters} clusters are too few to test {df} equations at once.")
     return clusters - df, df * (clusters - 1) / (clusters - df)

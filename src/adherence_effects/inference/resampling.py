@@ -147,7 +147,7 @@ def parametric_bootstrap(fit: Fit, draws: int = 1000, *, seed: int = 0) -> Boots
     model, generator, found = fit.effect_model, np.random.default_rng(seed), []
     thetas = fit.estimates + _normal(generator, fit.parameter_covariance, draws)
     if fit.cohort.cluster is not None:
-        freedom = fit.cohort.cluster.max()
+        freedom = fit.cohort.clusters - 1
         widen = np.sqrt(freedom / generator.chisquare(freedom, (draws, 1)))
         thetas = fit.estimates + (thetas - fit.estimates) * widen
     if model.has_alpha and not model.unit_steps and (below := int((thetas[:, -1] < 0).sum())):

@@ -81,10 +81,8 @@ class RobustSet:
         fading
             Also assume that alpha is from 0 to 1, which can narrow the result.
         """
-        visits, rows = self.system.model.cohort.visits, list[tuple[Any, ...]]()
-        matrix = summaries.contrast_matrix(
-            summaries.regime(first, visits) - summaries.regime(second, visits)
-        )
+        matrix = summaries.contrast_matrix(first, second, self.system.model.cohort.visits)
+        rows: list[tuple[Any, ...]] = []
         for k, weights in enumerate(matrix, 1):
             pieces = self._profile.project(weights, self.critical_value, fading)
             shape = "unbounded" if np.isinf(pieces).any() else "bounded" if pieces else "empty"

@@ -34,12 +34,12 @@ class SharedTimes:
             low, high, scale = model.search_range
             high = min(high, np.arcsinh(scale * np.log(MOST_GROWTH) / self.lags[1]))
             self.grid, self.fading = np.linspace(low, high, KNOTS), (low, 0.0)
-        equations, one = system.equations, np.ones((1, 1))
-        columns = list((system.scores_of(e.outcome for e in equations) * system.hc1()).T)
+        equations, one, inflation = system.equations, np.ones((1, 1)), system.hc1()
+        columns = list((system.scores_of(e.outcome for e in equations) * inflation).T)
         sums, terms = list(system.target), []
         for j in range(1, len(equations) + 1):
             scores = system.scores_of(e.exposures.get(j, 0 * e.outcome) for e in equations)
-            steps = np.diff(scores * system.hc1(), prepend=0)
+            steps = np.diff(scores * inflation, prepend=0)
             totals = np.diff([e.total(j, one).item() for e in equations[j - 1 :]], prepend=0)
             for k, total in enumerate(totals, j):
                 if steps[:, k - 1].any():  # Without drop-out, only the latest exposure is left.
@@ -98,9 +98,10 @@ class OwnTimes:
         dropout = censoring(model.cohort, with_instrument=True).weights
         shares = [summaries.shares(model.cohort, w, k) for k, w in enumerate(dropout, 1)]
         outcome, rows, means = system.scores_of(e.outcome for e in equations), [], []
+        inflation = np.tile(system.hc1(), 2)
         for alpha in map(model.alpha_at, self.grid):
             blips = system.scores_of(e.blip(model, np.array([1, alpha])) for e in equations)
-            scores = np.hstack([outcome, blips]) * np.tile(system.hc1(), 2)
+            scores = np.hstack([outcome, blips]) * inflation
             meat = len(scores) * covariance(scores)[1]
             scale = np.sqrt(np.maximum(np.diag(meat), 1e-300))
             sums = np.append(system.target, system.design(alpha)) / scale

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from . import style
+from .paper_tables import SUBSCRIPTS
 
 Edge = tuple[str, str]
-_SUBSCRIPTS = str.maketrans("123", "₁₂₃")
 _VISITS = (1, 2, 3)
 _PLACES = {
     f"{letter}{k}": (2.0 * k + across, up)
@@ -31,7 +31,7 @@ def _draw(
     box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": style.INK}
     nodes = {}
     for name, place in places.items():
-        label = labels.get(name, name).translate(_SUBSCRIPTS)
+        label = labels.get(name, name).translate(SUBSCRIPTS)
         nodes[name] = axis.text(*place, label, ha="center", va="center", size=size, bbox=box)
     for (start, end), look in edges.items():
         look = {
@@ -81,7 +81,7 @@ def weighting() -> Figure:
     for k, axis in zip(_VISITS, axes, strict=True):
         cut = [(a, b) for a, b in _EDGES if b[0] == "A" and int(b[1]) <= k]
         _draw(axis, _PLACES, _marked(_EDGES, cut, **_removed("iptw-cbps-exact")), size=8)
-        axis.set_title(f"Step {k}: weight by " + f"W{k}".translate(_SUBSCRIPTS))
+        axis.set_title(f"Step {k}: weight by " + f"W{k}".translate(SUBSCRIPTS))
     return figure
 
 
@@ -92,7 +92,7 @@ def blipping() -> Figure:
     for k, axis in zip(_VISITS[::-1], axes, strict=True):
         edges = _marked(_EDGES, _leaving(range(k, 4)), **_removed("g-efficient"))
         _draw(axis, _PLACES, edges, size=8)
-        axis.set_title(f"Step {4 - k}: subtract " + f"β{k}A{k}".translate(_SUBSCRIPTS))
+        axis.set_title(f"Step {4 - k}: subtract " + f"β{k}A{k}".translate(SUBSCRIPTS))
     return figure
 
 

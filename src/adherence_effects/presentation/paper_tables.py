@@ -44,13 +44,13 @@ WORDS = {
     "top1_share": "Top 1% share",
     "q999": "99.9th percentile",
 }
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 def symbol(parameter: str) -> str:
     """Write "beta_2(1)" as "β₂(1)"."""
     text = WORDS.get(parameter, parameter.replace("beta", "β").replace("alpha", "α"))
-    return re.sub(r"_(\d+)", lambda found: found[1].translate(_SUBSCRIPTS), text)
+    return re.sub(r"_(\d+)", lambda found: found[1].translate(SUBSCRIPTS), text)
 
 
 def beside_printed(cell: Any) -> str:

@@ -127,9 +127,7 @@ def what_to_report(analysis: Analysis) -> list[str]:
             "That drop-out was weighted for, assuming it depends on the measured past only."
         )
     if cohort.cluster is not None:
-        items.append(
-            f"That errors allow for {cohort.cluster.max() + 1:,} clusters of {study.cluster}."
-        )
+        items.append(f"That errors allow for {cohort.clusters:,} clusters of {study.cluster}.")
     if study.modifiers:
         items.append(
             f"That effects were allowed to vary with {', '.join(study.modifiers)}, and the test."

@@ -37,8 +37,8 @@ def select(
     flow.remove(f"Another {what}", (~wanted).sum())
     unnamed = ~wanted
     for name in columns:
-        blank = values.each_distinct(values.column(frame, name), _is_blank, bool)
-        unnamed &= blank
+        rest = values.column(frame, name)[unnamed]
+        unnamed[unnamed] = values.each_distinct(rest, _is_blank, bool)
     words = f"rows have nothing in {some(columns)}, and are counted as another {what}."
     flow.warn("unnamed-records", unnamed.sum(), words)
     unreadable &= wanted

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data import values
-from ..errors import InputError, some
+from ..errors import InputError, naming, some
 from . import events
 from .flow import Flow
 from .spec import MG_DL_PER_MMOL_L, Measurements, Records
@@ -18,7 +18,7 @@ def read_measurements(records: Records, flow: Flow) -> pd.DataFrame:
     """Return the results (id, day, value), sorted by person and day."""
     spec = records.measurements
     frame = events.read(spec, [*spec.code, *spec.value, spec.unit], flow, "measurements")
-    try:
+    with naming(spec.data):
         frame, results = events.select(frame, spec, spec.code, records, flow, "test")
         results["value"] = _convert(frame, _numbers(frame, spec, flow), spec, flow)
         results = flow.without(results, "No numeric value", results["value"].isna().to_numpy())
@@ -30,8 +30,6 @@ def read_measurements(records: Records, flow: Flow) -> pd.DataFrame:
         if results.empty:
             raise InputError(f"No row has a usable number in {some(spec.value)}.")
         _check_spread(results["value"].to_numpy(), spec, flow)
-    except InputError as error:
-        raise InputError(f"{spec.data}: {error}") from None
     daily = results.groupby(["id", "day"], observed=True)["value"].agg(spec.same_day).reset_index()
     flow.remove(f"Same-day repeat, merged ({spec.same_day})", len(results) - len(daily))
     return daily

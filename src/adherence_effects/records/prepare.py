@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import files
 from ..data import values
-from ..errors import Caution, InputError, announce, some
+from ..errors import Caution, InputError, announce, naming, some
 from .adherence import adherence, moment
 from .flow import Flow
 from .measurements import read_measurements
@@ -133,7 +133,7 @@ def _visits(results: pd.DataFrame, start: np.ndarray, records: Records, flow: Fl
 def _read_people(spec: People, flow: Flow) -> pd.DataFrame:
     frame = spec.read([spec.id, *spec.columns], only_expected=bool(spec.columns))
     flow.warnings += [Caution("data-note", note) for note in frame.attrs["notes"]]
-    try:
+    with naming(spec.data):
         id_column = values.column(frame, spec.id)
         person, ids = values.identifiers(id_column)
         repeated = np.bincount(person)[person] > 1
@@ -144,8 +144,6 @@ def _read_people(spec: People, flow: Flow) -> pd.DataFrame:
                 f"The cohort has its own {some(taken)}. Rename, or list the others under `columns`."
             )
         carried = {name: _portable(values.column(frame, name)) for name in names}
-    except InputError as error:
-        raise InputError(f"{spec.data}: {error}") from None
     return pd.DataFrame(carried, frame.index).set_axis(pd.Index(ids[person]))
 
 

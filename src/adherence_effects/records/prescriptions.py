@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data import values
-from ..errors import InputError, some
+from ..errors import InputError, naming, some
 from . import events
 from .adherence import moment
 from .flow import Flow
@@ -22,14 +22,12 @@ def read_prescriptions(records: Records, flow: Flow) -> tuple[pd.DataFrame, pd.S
     dose = spec.daily_dose if isinstance(spec.daily_dose, str) else None
     columns = [*spec.drug, spec.quantity, spec.days_supply, dose]
     frame = events.read(spec, columns, flow, "prescriptions")
-    try:
+    with naming(spec.data):
         frame, issues = events.select(frame, spec, spec.drug, records, flow, "drug")
         issues["supply"] = _supply(frame, spec, flow)
-    except InputError as error:
-        raise InputError(f"{spec.data}: {error}") from None
     drug = values.column(frame, spec.drug[0]) if spec.drug else pd.Series("all rows", frame.index)
     drugs = drug.value_counts().rename("prescriptions").rename_axis("drug")
-    return _same_day(issues, pd.factorize(drug)[0], spec, flow), drugs[drugs > 0]
+    return _same_day(issues, drug, spec, flow), drugs[drugs > 0]
 
 
 def _positive(frame: pd.DataFrame, name: str) -> Array:
@@ -74,12 +72,15 @@ def _supply(frame: pd.DataFrame, spec: Prescriptions, flow: Flow) -> Array:
     return np.where(needed, count / np.nan_to_num(doses, nan=1.0), supply)
 
 
-def _same_day(issues: pd.DataFrame, drug: Array, spec: Prescriptions, flow: Flow) -> pd.DataFrame:
+def _same_day(
+    issues: pd.DataFrame, names: pd.Series, spec: Prescriptions, flow: Flow
+) -> pd.DataFrame:
     """Sort by person and day, and settle repeats. An unreadable supply counts as the largest."""
     when = moment(issues["id"].cat.codes, issues["day"])
     if spec.same_day == "sum":
         order = np.argsort(when, kind="stable")
     else:
+        drug = pd.factorize(names)[0]
         order = np.lexsort((drug, -issues["supply"].fillna(np.inf), when))
     issues, repeat = issues.take(order), np.append(False, np.diff(when[order]) == 0)
     if spec.same_day == "sum":

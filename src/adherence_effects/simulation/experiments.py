@@ -43,6 +43,11 @@ def _contrasts(case: str, method: str, table: pd.DataFrame, truth: ArrayLike = C
         yield case, method, f"visit {row.outcome_visit}", row.estimate, row.se, true, hit
 
 
+def _last_contrast(case: str, method: str, quantity: str, table: pd.DataFrame) -> tuple[Any, ...]:
+    *_, last = _contrasts(case, method, table)
+    return case, method, quantity, *last[3:]
+
+
 def _event(case: str, method: str, quantity: str, hit: bool) -> tuple[Any, ...]:
     return case, method, quantity, np.nan, np.nan, np.nan, float(hit)
 
@@ -104,8 +109,7 @@ def stacked_errors(seed: int) -> Rows:
         for weights in WEIGHTS:
             for errors in ("sandwich", "stacked"):
                 fit = iptw(cohort, weights, errors=errors)
-                *_, last = _contrasts(name, fit.method, fit.contrast())
-                yield *last[:2], errors, *last[3:]
+                yield _last_contrast(name, fit.method, errors, fit.contrast())
 
 
 def clusters(seed: int) -> Rows:
@@ -114,8 +118,7 @@ def clusters(seed: int) -> Rows:
         frame = with_clusters(N, seed, count)
         for case, cluster in (("ignored", None), ("allowed for", "centre")):
             table = g_estimate(as_cohort(frame, cluster=cluster)).contrast()
-            *_, last = _contrasts(str(count), "g-efficient", table)
-            yield *last[:2], case, *last[3:]
+            yield _last_contrast(str(count), "g-efficient", case, table)
 
 
 # Each experiment with its number of replicates, whose seeds are 1, 2, and so on.

@@ -115,7 +115,7 @@ def analyse(study: Study | str | Path, progress: bool = True) -> Analysis:
         first, second = (summaries.regime(regime, cohort.visits) for regime in study.regimes)
         found |= {c: [] for c in (*cohort.warnings, *cautions.on_regimes(cohort, first, second))}
         for method in dict.fromkeys(study.methods):
-            if method == "iv" and study.instrument is None:
+            if method == "iv" and not study.uses_iv:
                 continue
             try:
                 fit = fit_method(cohort, method, **study.options(method))

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from ..data.cohort import Cohort
 from ..data.source import EXAMPLE, Names, Table
-from ..errors import InputError, check_choice
+from ..errors import check_choice, naming
 from ..estimators.fit import METHOD_LABELS
 from ..estimators.methods import DEFAULT_METHODS
 from .examples import example
@@ -158,14 +158,12 @@ class Study(Table):
         else:
             frame = self.read(_names([roles, self.visit]))
         roles["missing"] = self.missing
-        try:
+        with naming(self.data):
             if self.visit is None:
                 return Cohort.from_wide(frame, **roles)
             return Cohort.from_long(
                 frame, visit=self.visit, visits=self.visits, day_first=self.day_first, **roles
             )
-        except InputError as error:
-            raise InputError(f"{self.data}: {error}") from None
 
     def options(self, method: str) -> dict[str, Any]:
         """Return the keyword arguments for one method's estimator."""
