@@ -103,7 +103,8 @@ def _instrument(analysis: Analysis, found: Tables, label: str) -> None:
         show.table(table, f"{label}Values that IV leaves open for {wording.regimes(analysis)}.")
     else:
         show.text(
-            "The Anderson-Rubin set needs no `modifiers`, and past 10 visits `robust_set: true`."
+            "There is no Anderson-Rubin set here. It cannot be combined with `modifiers`. Without "
+            "them, `robust_set: true` asks for it, and a warning says if it cannot be computed."
         )
     plan, target = found.get("sample_size"), analysis.study.target_f
     if plan is not None and plan["partial_f"].min() < target:
