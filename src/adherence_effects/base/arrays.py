@@ -1,5 +1,6 @@
 """The array type used throughout, and a few helpers for it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -22,6 +23,13 @@ def lock(instance: object) -> None:
         for member in members:
             if isinstance(member, np.ndarray):
                 member.setflags(write=False)
+
+
+def as_index(places: Sequence[int]) -> slice | list[int]:
+    """Write rising places that have no gap as a slice, which picks them without copying."""
+    if places and places[-1] - places[0] == len(places) - 1:
+        return slice(places[0], places[-1] + 1)
+    return list(places)
 
 
 def sandwiched(outer: Array, inner: Array) -> Array:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, wraps
 from itertools import islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from ..errors import InputError, quiet
 from . import progress
@@ -14,6 +15,7 @@ from . import progress
 if TYPE_CHECKING:
     from distributed import Client
 
+Arguments = ParamSpec("Arguments")
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -22,6 +24,23 @@ _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 120
 # Enough that no worker waits for a task, while a long run is never queued all at once.
 _TASKS_PER_THREAD = 4
+
+
+def one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run a function on one BLAS thread. Tall, thin matrices gain nothing from more."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with _thread_pools().limit(limits=1):
+            return function(*arguments, **keywords)
+
+    return limited
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Find NumPy's and SciPy's pools of threads. It is slow, and so is done only once."""
+    return ThreadpoolController()
 
 
 def run(

@@ -43,8 +43,11 @@ class Projection(Regression):
         weighted = self.weigh(residuals.T).T
         covariances = (weighted @ self.matrix - np.outer(weighted.sum(axis=1), self.mean)) / total
         slopes = covariances @ self.whitener @ self.whitener.T
-        residuals -= slopes @ self.matrix.T
-        residuals += (slopes @ self.mean)[:, None]
+        at_mean = (slopes @ self.mean)[:, None]
+        for rows in row_blocks(len(response)):
+            block = residuals[:, rows]
+            block -= slopes @ self.matrix[rows].T
+            block += at_mean
         return residuals.T
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:

@@ -224,6 +224,13 @@ class _CohortEffects(core.Effects):
         lags, lag_of_person = self.model.distinct_lags[k, j]
         return self.features(k) * (alpha**lags).take(lag_of_person)[:, None]
 
+    def effect(self, theta: Array, k: int, j: int) -> Array:
+        if not self.decays or self.model.unit_steps or self.model.modifiers:
+            return super().effect(theta, k, j)
+        beta, alpha = theta
+        lags, lag_of_person = self.model.distinct_lags[k, j]
+        return (beta * alpha**lags).take(lag_of_person)
+
     def alpha_slope(self, theta: Array, k: int, j: int) -> Array:
         if self.model.at_bound(theta):
             return np.zeros(1)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from ..base.arrays import Array, lock
+from ..base.parallel import one_thread
 from ..data.cohort import Cohort
 from ..errors import Caution, InputError, announce, check_choice
 from . import cautions, summaries
@@ -342,6 +343,7 @@ class Fit:
         return self.averages()
 
     @cached_property
+    @one_thread
     def _balance(self) -> pd.DataFrame:
         table = self._needs_weights().balance_table(self.cohort)
         return released_balance(table, self.cohort)

@@ -71,8 +71,10 @@ def _scores(fit: FlexibleFit, without: frozenset[Kind]) -> Array:
 
     for population, products in pairs.items():
         slots, residuals, terms = (np.array(part) for part in zip(*products, strict=True))
+        both = np.vstack([residuals, terms])
         for rows, design in population.blocks():
-            per_product = (residuals @ design) * (terms @ design) * population.shares[rows]
+            residual_values, term_values = np.split(both @ design, 2)
+            per_product = residual_values * term_values * population.shares[rows]
             for slot in SLOTS:
                 scores[slot, rows] += per_product[slots == slot].sum(axis=0)
     return scores

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ..base.disclosure import masking_errors
+from ..base.parallel import one_thread
 from ..base.progress import display, step
 from ..base.warning_kinds import kind_of
 from ..data.cohort import Cohort
@@ -75,7 +75,7 @@ class Analysis:
     _unscaled: "Analysis | None" = None  # What `as_shown` made this copy from.
 
     @classmethod
-    @threadpool_limits.wrap(1)
+    @one_thread
     def of(
         cls,
         study: Study,
@@ -108,7 +108,7 @@ class Analysis:
             contrasts = {}
             about_method = {}
             for method, fit in fits.items():
-                contrasts[method], about_interval = _contrast(fit, study, progress)
+                contrasts[method], about_interval = _contrast(fit, study, further, progress)
                 about_method[method] = [*fit.warnings, *about_interval]
             for method, error in errors.items():
                 failed = Caution.of("not-fitted", "No estimate. {why}", why=error.message)
@@ -186,10 +186,7 @@ class Analysis:
         """Return the flexible contrast: that of `g-flexible`, or else that of the check."""
         if FLEXIBLE in self.contrast_tables:
             return self.contrast_tables[FLEXIBLE]
-        forms = self.extras.tables["model_forms"]
-        richest = forms["form"].iloc[-1]
-        rows = forms[forms["form"] == richest]
-        return rows.drop(columns="form").reset_index(drop=True)
+        return self.extras.richest_contrast()
 
     def effects(self) -> pd.DataFrame:
         """Return `Fit.effects` for every method. `g-flexible` has no such rows."""
@@ -228,7 +225,6 @@ class Analysis:
         return f"{self.cohort!r}\n{self.contrasts().to_string(index=False)}"
 
 
-@threadpool_limits.wrap(1)  # Tall, thin matrices gain nothing from more threads.
 def analyse(
     study: Study | str | Path | pd.DataFrame, progress: bool = True, **keys: Any
 ) -> Analysis:
@@ -282,11 +278,15 @@ def _finished(caution: Caution, study: Study) -> Caution:
 
 
 @step("Contrasting the regimes")
-def _contrast(fit: Fit, study: Study, progress: bool) -> tuple[pd.DataFrame, tuple[Caution, ...]]:
+def _contrast(
+    fit: Fit, study: Study, further: FurtherAnalyses, progress: bool
+) -> tuple[pd.DataFrame, tuple[Caution, ...]]:
     """Return the contrasts with the study's kind of interval, and any cautions about it."""
     # A flexible fit that stands in for a failed linear one has no parameters to draw.
     undrawable = study.interval == "parametric" and not METHODS[fit.method].linear
     if study.interval == "delta" or undrawable:
+        if fit is further.flexible and further.model_forms is not None:
+            return further.richest_contrast(), ()  # The model check has computed it.
         return fit.delta_contrast(*study.regimes), ()
     options = study.model_dump(include={"interval", "draws", "seed", "jobs", "scheduler"})
     try:

@@ -172,6 +172,13 @@ class FurtherAnalyses:
         """Whether all the check's forms are one model, as with a lone exposure of 0 or 1."""
         return self.model_check is not None and bool((self.model_check["z"] == 0).all())
 
+    def richest_contrast(self) -> pd.DataFrame:
+        """Return the contrast under the check's last form, which is the `flexible` fit's own."""
+        forms = self.tables["model_forms"]
+        richest = forms["form"].iloc[-1]
+        rows = forms[forms["form"] == richest]
+        return rows.drop(columns="form").reset_index(drop=True)
+
     def rescaled(self, scale: Scale) -> Self:
         """Return a copy with every table on this scale."""
         units = self._units()

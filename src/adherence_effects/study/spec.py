@@ -9,9 +9,9 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, Field, field_validator, model_validator
-from threadpoolctl import threadpool_limits
 
 from ..base.disclosure import masking_errors
+from ..base.parallel import one_thread
 from ..base.progress import step
 from ..data.assemble import Options
 from ..data.cohort import Cohort
@@ -281,6 +281,7 @@ class Study(Table):
                 frame.attrs["column_notes"][name] = "is read as it is shown: 85% is 85."
 
     @step("Building the cohort")
+    @one_thread
     def cohort(self, table: pd.DataFrame | None = None) -> Cohort:
         """Build the cohort from the data, or from a `table` that you have read and changed."""
         frame = self.table() if table is None else as_frame(table)
@@ -311,7 +312,7 @@ class Study(Table):
                 return Cohort.from_wide(frame, **settings)
             return Cohort.from_long(frame, visit=self.visit, visits=self.visits, **settings)
 
-    @threadpool_limits.wrap(1)  # Tall, thin matrices gain nothing from more threads.
+    @one_thread
     def fit(self, cohort: Cohort, method: str, **options: Any) -> Fit | EstimationError:
         """Fit one method with this study's settings, or return the reason that it has no fit."""
         options = self.options(method) | options

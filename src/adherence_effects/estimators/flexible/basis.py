@@ -51,21 +51,21 @@ class Expansion:
     corner: float | None = None
     breaks: Array | None = None
 
-    def curves(self, column: Array) -> Array:
-        """Standardise the column, and return its spline's curves, of shape (curves, people).
+    def curves(self, column: Array) -> list[Array]:
+        """Standardise the column, and return its spline's curves, each with a value per person.
 
-        With a corner the spline stops there, and one more row holds the column up to the corner.
+        With a corner the spline stops there, and one more curve holds the column up to the corner.
         The pieces of any broken line come last.
         """
         standardised = (column - self.centre) / self.scale
         if self.corner is None:
-            rows = spline.curves(standardised, self.knots)
+            curves = list(spline.curves(standardised, self.knots))
         else:
             capped = spline.curves(np.minimum(standardised, self.corner), self.knots)
-            rows = np.vstack([standardised, capped[spline.SQUARE :], capped[spline.LINE]])
-        if self.breaks is None:
-            return rows
-        return np.vstack([rows, spline.ramps(standardised, self.breaks)])
+            curves = [standardised, *capped[spline.SQUARE :], capped[spline.LINE]]
+        if self.breaks is not None:
+            curves.extend(spline.ramps(standardised, self.breaks))
+        return curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +107,12 @@ class Basis:
         terms. So the first w columns have `starts[w]` terms, with the constant.
     """
 
-    def __init__(self, model: EffectModel, form: Form) -> None:
+    def __init__(
+        self, model: EffectModel, form: Form, variables: list[Variable] | None = None
+    ) -> None:
+        """Expand the cohort's columns. Passing another basis's `variables` saves finding them."""
         self.cohort = model.cohort
-        self.variables = variables_of(model.cohort)
+        self.variables = variables or variables_of(model.cohort)
         self.form = _completed(form, self.variables)
         self.expansions = _expand_columns(model, self.form, self.variables)
         self.terms = [Term(Kind.LINEAR)]
@@ -135,15 +138,18 @@ class Basis:
         for position, expansion in enumerate(self.expansions[:width]):
             curves = expansion.curves(expansion.variable.column(columns, position))
             for place, term in enumerate(expansion.terms, self.starts[position]):
-                partner = design[self._partner_place(term)]
-                np.multiply(curves[term.curve], partner, out=design[place])
+                if term.partner is None:
+                    design[place] = curves[term.curve]
+                else:
+                    partner = design[self._partner_place(term)]
+                    np.multiply(curves[term.curve], partner, out=design[place])
         return design
 
     def blip(self, visit: int, dose: float) -> Blip:
         """Return the terms of the exposure at `visit`, measured from `dose`."""
         exposure = self.expansion("exposure", visit)
         own = self.places("exposure", visit)
-        curves_at_dose = exposure.curves(np.array([dose]))[:, 0]
+        curves_at_dose = np.concatenate(exposure.curves(np.array([dose])))
         differences = np.zeros((len(self.terms), len(exposure.terms)))
         for index, term in enumerate(exposure.terms):
             differences[own.start + index, index] = 1.0

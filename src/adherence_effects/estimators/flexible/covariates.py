@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, as_index
 from ...data.cohort import Cohort
 
 # A column is multiplied by others as a matter of course only if this many people differ from its
@@ -81,10 +81,14 @@ class Variable:
             return ()
         return self.common
 
+    def columns(self, matrix: Array) -> Array:
+        """Return its columns as they stand, from some rows of the cohort's matrix."""
+        return matrix[:, as_index(self.positions)]
+
     def column(self, matrix: Array, position: int) -> Array:
         """Return one of its columns, from some rows of the cohort's matrix."""
         if position == self.swapped:
-            return 1 - matrix[:, self.positions].sum(axis=1)
+            return 1 - self.columns(matrix).sum(axis=1)
         return matrix[:, position]
 
 
@@ -129,12 +133,13 @@ def _variable(cohort: Cohort, name: Name, positions: tuple[int, ...]) -> Variabl
 
 def _commonest_level(cohort: Cohort, category: Variable) -> int | None:
     """Return the position of the level that most people have, or None if it is the reference."""
-    indicators = cohort.matrix[: category.people, category.positions]
-    levels = np.column_stack([indicators, 1 - indicators.sum(axis=1)])
+    indicators = category.columns(cohort.matrix[: category.people])
+    levels = [*indicators.T, 1 - indicators.sum(axis=1)]
+    people = [level.sum() for level in levels]
     # A tie is settled by the data too, and not by the levels' order.
     first_exposure = cohort.values("exposure", 1)[: category.people]
-    exposure_totals = first_exposure @ levels[: len(first_exposure)]
-    commonest = np.lexsort([exposure_totals, levels.sum(axis=0)])[-1]
+    exposure_totals = [first_exposure @ level[: len(first_exposure)] for level in levels]
+    commonest = np.lexsort([exposure_totals, people])[-1]
     if commonest == len(category.positions):
         return None
     return category.positions[commonest]

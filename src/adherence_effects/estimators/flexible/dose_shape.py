@@ -216,7 +216,7 @@ def _fitted_curve(basis: Basis, visit: int, residual: Residual, doses: Array) ->
     """Return a regression's dose curve at these doses, with every modifier at its mean."""
     exposure = basis.expansion("exposure", visit)
     coefficients = residual.coefficients[basis.places("exposure", visit)]
-    curves = exposure.curves(doses)
+    curves = np.array(exposure.curves(doses))
     # An exposure's run of terms opens with its curves, in their order.
     return coefficients[: len(curves)] @ curves
 

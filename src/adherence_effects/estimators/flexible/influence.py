@@ -1,7 +1,6 @@
 """Each person's influence on the means of regimes, from which their errors come."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ...data.cohort import Cohort
 from ..equations import allow_for_weights, by_cluster
 from ..leverage import divisor_for
 from ..weights.censoring import Censoring
+from .combinations import Combinations
 from .nested import RegimeMeans
 from .population import Population, Target
 from .terms import Kind
@@ -29,33 +29,41 @@ def add_influence(
     Each total has shape (outcomes, people). This passes over the people once for all the means.
     """
     forms = {mean.without for mean in means if mean.residuals}
-    parts = [[mean.deviations, mean.multipliers, *mean.residuals] for mean in means]
+    parts = _Parts(means, people=len(population.shares))
     for rows, design in population.blocks():
         shares = {form: _regression_shares(population, form, rows, design) for form in forms}
-        for total, mean, evaluated in zip(totals, means, _evaluated(parts, design), strict=True):
+        evaluated = parts.evaluate(design)
+        for total, mean in zip(totals, means, strict=True):
             deviations = next(evaluated)
             multipliers = next(evaluated)
             total[:, rows] += deviations * target.shares[rows]
-            for step, residual in enumerate(evaluated):
+            for step in range(len(mean.residuals)):
+                residual = next(evaluated)
                 later_outcomes = total[-len(residual) :, rows]
                 later_outcomes += residual * (multipliers[step] * shares[mean.without][step])
 
 
-def _evaluated(parts: list[list[Array]], design: Array) -> Iterator[Iterator[Array]]:
-    """For each mean, yield its `parts` times the `design`.
+class _Parts:
+    """The deviations, multipliers and residuals of each mean in turn, as combinations of terms.
 
     One tall product of matrices is far quicker than many short ones. But with many visits the
     product for all the means would fill the memory, and each part is tall enough by itself.
     """
-    flat = [part for own in parts for part in own]
-    heights = [len(part) for part in flat]
-    products: Iterator[Array]
-    if sum(heights) <= MOST_AT_ONCE:
-        products = iter(np.split(np.vstack(flat) @ design, np.cumsum(heights)[:-1]))
-    else:
-        products = (part @ design for part in flat)
-    for own in parts:
-        yield islice(products, len(own))
+
+    def __init__(self, means: Sequence[RegimeMeans], people: int) -> None:
+        self._parts: list[Array] = []
+        for mean in means:
+            self._parts += [mean.deviations, mean.multipliers, *mean.residuals]
+        self._ends = np.cumsum([len(part) for part in self._parts])
+        self._stacked = None
+        if self._ends[-1] <= MOST_AT_ONCE:
+            self._stacked = Combinations.of(np.vstack(self._parts), people)
+
+    def evaluate(self, design: Array) -> Iterator[Array]:
+        """Yield each part times the `design`."""
+        if self._stacked is None:
+            return (part @ design for part in self._parts)
+        return iter(np.split(self._stacked.evaluate(design), self._ends[:-1]))
 
 
 def _regression_shares(

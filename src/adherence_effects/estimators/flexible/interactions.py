@@ -143,7 +143,7 @@ def _squared_scores(basis: Basis, window: list[Variable], responses: list[Residu
 
 def _factors(basis: Basis, variable: Variable, matrix: Array) -> Array:
     """Return a variable's centred columns as rows; for a category, an indicator of every level."""
-    columns = matrix[:, variable.positions].T
+    columns = variable.columns(matrix).T
     if variable.is_category:
         return np.vstack([columns, 1 - columns.sum(axis=0)])
     centres = np.array([basis.expansions[position].centre for position in variable.positions])

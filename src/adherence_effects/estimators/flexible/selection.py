@@ -11,6 +11,7 @@ from ...messages import Count, Message
 from ..effect_model import EffectModel
 from ..weights.censoring import Censoring
 from .basis import LEAST_KNOTS_TO_CROSS, Basis
+from .covariates import variables_of
 from .detail import Detail, find_detail
 from .dose_shape import Shape, choose_shape
 from .form import Form
@@ -81,7 +82,7 @@ def choose(model: EffectModel, dropout: Censoring, form: Form | None = None) -> 
     room -= detail.extra_terms
     screening = screen(basis, residuals, room)
     limits += [*shape.limits, *detail.limits, *screening.limits]
-    chosen = _enriched(model, dropout, basis.form, shape, detail, screening) or usual
+    chosen = _enriched(model, dropout, basis, shape, detail, screening) or usual
     return replace(chosen, limits=tuple(limits), notes=_on_few_doses(basis))
 
 
@@ -103,7 +104,7 @@ def _as_given(model: EffectModel, dropout: Censoring, form: Form) -> Choice:
 def _enriched(
     model: EffectModel,
     dropout: Censoring,
-    form: Form,
+    usual: Basis,
     shape: Shape,
     detail: Detail,
     screening: Screening,
@@ -112,7 +113,7 @@ def _enriched(
     if shape.knots is None and shape.corner is None and not detail.kept and not screening.kept:
         return None
     form = replace(
-        form,
+        usual.form,
         corner=shape.corner,
         turns_above=shape.turns_above,
         detailed=detail.kept,
@@ -122,7 +123,7 @@ def _enriched(
     if shape.knots is not None:
         form = replace(form, dose_knots=shape.knots)
         optional -= {Kind.KNOT}
-    return _pruned(Basis(model, form), dropout, optional)
+    return _pruned(Basis(model, form, usual.variables), dropout, optional)
 
 
 def _affordable(model: EffectModel) -> tuple[Basis, list[Message]]:
@@ -131,8 +132,9 @@ def _affordable(model: EffectModel) -> tuple[Basis, list[Message]]:
     people = cohort.at_risk[-1]
     most_terms = min(people / PEOPLE_PER_TERM, MAX_COLUMNS)
     richest = next(form for least, form in RICHEST.items() if people >= least)
+    variables = variables_of(cohort)
     for form in (richest, *SMALLER):
-        basis = Basis(model, form)
+        basis = Basis(model, form, variables)
         if len(basis.terms) <= most_terms:
             break
     if form == richest:

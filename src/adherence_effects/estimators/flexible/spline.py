@@ -84,7 +84,9 @@ def breaks(covariate: Array, weights: Array | None) -> Array:
 
 def ramps(x: Array, breaks: Array) -> Array:
     """Return the curves that span a broken line: each rises from 0 to 1 along one piece."""
-    return np.clip((x - breaks[:-1, None]) / np.diff(breaks)[:, None], 0, 1)
+    rises = x - breaks[:-1, None]
+    rises *= 1 / np.diff(breaks)[:, None]
+    return np.clip(rises, 0, 1, out=rises)
 
 
 def dose_knots(exposure: Array, weights: Array | None, most: int) -> Array:

@@ -90,11 +90,6 @@ def is_two_valued(column: Array) -> bool:
     return bool(at_an_end.all())
 
 
-def weighted_ranks(column: Array, weights: Array) -> Array:
-    """Return mid-ranks in the population where each person counts `weights` times."""
-    return _mid_ranks(column, _levels(column), weights)
-
-
 def _levels(column: Array) -> Array | None:
     """Number the distinct values from the lowest. Two values correlate as their ranks do: None."""
     if is_two_valued(column):
@@ -119,17 +114,16 @@ def balance_table(
     `base` is for residual balancing, as in `with_history`. Earlier exposures then have no row.
     """
     tables = []
-    levels: list[Array | None] = []  # Of the history's columns, kept until somebody leaves.
+    levels: list[Array | None] = []  # Of each column so far, kept until somebody leaves.
     for visit, cumulative in enumerate(weights, 1):
         matrix = with_history(cohort, visit, base)
         history = cohort.columns[: matrix.shape[1] - 1]
         if visit > 1 and len(cumulative) < len(weights[visit - 2]):
             levels = []
-        levels += [_levels(column) for column in matrix.T[len(levels) : -1]]
+        levels += [_levels(column) for column in matrix.T[len(levels) :]]
         ranks = np.empty_like(matrix)
         for position, own_levels in enumerate(levels):
             ranks[:, position] = _mid_ranks(matrix[:, position], own_levels, cumulative)
-        ranks[:, -1] = weighted_ranks(matrix[:, -1], cumulative)
         table = pd.DataFrame({"visit": visit, "covariate": [column.name for column in history]})
         table["unweighted"] = np.abs(correlations(matrix, np.ones(len(matrix))))
         table["pearson"] = np.abs(correlations(matrix, cumulative))

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, as_index
 from ...base.projection import Projection, row_blocks
 from ..effect_model import EffectModel
 
@@ -56,7 +56,7 @@ class Stage:
 
     @cached_property
     def _indices(self) -> tuple[slice | list[int], slice | list[int]]:
-        return _as_index(self.residuals), _as_index(self.partners)
+        return as_index(self.residuals), as_index(self.partners)
 
 
 def stages_of(model: EffectModel, visit: int, history: Projection, lags: int | None) -> list[Stage]:
@@ -122,7 +122,8 @@ class Conditions:
         confounders = _confounder_columns(model, visit, history)
         is_confounder = np.isin(np.flatnonzero(history.kept), confounders)
 
-        variables = np.ones((first_residual + len(confounders), people))
+        variables = np.empty((first_residual + len(confounders), people))
+        variables[ONE] = 1.0
         variables[ONE + 1 : first_residual] = exposures
         # Whitening leaves of each column what those before it do not explain: its residual.
         for rows in row_blocks(people):
@@ -146,13 +147,13 @@ class Conditions:
         """Return the conditions of one person in every `stride`."""
         return Conditions(np.ascontiguousarray(self.variables[:, ::stride]), self.stages)
 
-    def products(self, rows: slice) -> Array:
-        """Return the products of a few people, of shape (conditions, people)."""
+    def products(self, rows: slice, scale: Array | float = 1.0) -> Array:
+        """Return a few people's products, each times their `scale`, as (conditions, people)."""
         variables = self.variables[:, rows]
         products = np.empty((self.count, variables.shape[1]))
         for stage, own in zip(self.stages, self.by_stage(products), strict=True):
             residuals, partners = stage.factors(variables)
-            np.multiply(residuals[:, None], partners, out=own)
+            np.multiply((residuals * scale)[:, None], partners, out=own)
         return products
 
     def by_stage(self, per_condition: Array) -> list[Array]:
@@ -261,10 +262,3 @@ def _runs(start: int, lengths: list[int]) -> list[list[int]]:
 
 def _joined(runs: list[list[int]]) -> list[int]:
     return [row for run in runs for row in run]
-
-
-def _as_index(rows: list[int]) -> slice | list[int]:
-    """Write rising rows that have no gap as a slice, which picks them without copying."""
-    if rows and rows[-1] - rows[0] == len(rows) - 1:
-        return slice(rows[0], rows[-1] + 1)
-    return rows

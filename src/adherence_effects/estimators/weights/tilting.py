@@ -15,7 +15,7 @@ import numpy as np
 
 from ...base.arrays import Array, pseudo_inverse
 from ...base.projection import row_blocks
-from .conditions import Conditions
+from .conditions import PEOPLE_PER_BLOCK, Conditions
 
 # The conditions are met when no product's weighted mean is this far from zero.
 SOLVED = 1e-6
@@ -80,10 +80,10 @@ def _inverse_curvature(conditions: Conditions, weights: Array) -> Array:
     """Return H^-1, the pseudo-inverse of the products' weighted covariance."""
     second_moments = np.zeros((conditions.count, conditions.count))
     mean = np.zeros(conditions.count)
-    for rows in row_blocks(len(weights)):
-        root_shares = np.sqrt(weights[rows] / weights.sum())
-        products = conditions.products(rows)
-        products *= root_shares
+    shares = weights / weights.sum()
+    for rows in row_blocks(len(weights), PEOPLE_PER_BLOCK):
+        root_shares = np.sqrt(shares[rows])
+        products = conditions.products(rows, scale=root_shares)
         second_moments += products @ products.T
         mean += products @ root_shares
     return pseudo_inverse(second_moments - np.outer(mean, mean), REDUNDANT)

@@ -12,10 +12,11 @@ of the ratio :math:`r_k = \mathrm{sd}(e_k) / \mathrm{sd}(y_k)`. Then :math:`m_k`
 which is bounded for any beta. The statistic does not depend on the multiple.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag, qr, solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from ...base.arrays import Array
 from ...core.regression import mean_and_covariance
@@ -112,18 +113,14 @@ def _tabulate(system: System, alphas: Array) -> Array:
     The outcome parts come before the exposure parts.
     """
     visits = system.model.cohort.visits
-    spans = [_exposure_span(system, equation, alphas) for equation in system.equations]
-    outcome_scores = system.scores_of(equation.outcome for equation in system.equations)
-    scores = np.vstack([outcome_scores.T] + [span.scores for span in spans]).T
+    spans = [_Span.of(system.model, equation, alphas) for equation in system.equations]
+    scores = _spanning_scores(system, spans)
     _, score_covariance = mean_and_covariance(scores)
     spanning_meat = len(scores) * score_covariance
     inflation = np.tile(system.hc1(), 2)[:, None]
 
     rows = []
-    for place, alpha in enumerate(alphas):
-        # `mix` turns the columns of `scores` into the 2K parts at this alpha.
-        exposure_mixes = [span.mixes[:, place] for span in spans]
-        mix = block_diag(np.eye(visits), *exposure_mixes) * inflation
+    for alpha, mix in zip(alphas, _mixes(spans) * inflation, strict=True):
         meat = mix @ spanning_meat @ mix.T
         sd = np.sqrt(np.maximum(np.diag(meat), TINY))
         log_ratio = np.log(sd[visits:] / sd[:visits])
@@ -135,38 +132,63 @@ def _tabulate(system: System, alphas: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Span:
-    """The scores of one exposure part at every alpha: ``mixes[:, place] @ scores``.
+    """A few pairs of (beta, alpha) whose blips, mixed, give an equation's at every alpha.
 
-    `scores` has shape (spanning alphas, people or clusters), and `mixes` (spanning alphas, alphas).
+    `thetas` has shape (pairs, 2), and `mixes` (alphas, pairs).
     """
 
-    scores: Array
+    thetas: Array
     mixes: Array
 
+    @classmethod
+    def of(cls, model: EffectModel, equation: Equation, alphas: Array) -> "_Span":
+        """Find them by a pivoted QR decomposition of the powers of the `alphas`.
 
-def _exposure_span(system: System, equation: Equation, alphas: Array) -> _Span:
-    """Compute an equation's exposure scores at only the few alphas that span the rest.
+        Those are so smooth in the lag that a few dozen span all the others.
+        """
+        lags = _representative_lags(model, equation)
+        largest_power = np.maximum(alphas ** lags[-1], 1)
+        powers = alphas ** lags[:, None] / largest_power
+        triangle, pivots = qr(powers, mode="r", pivoting=True)
+        pivot_sizes = np.abs(np.diag(triangle))
+        rank = np.count_nonzero(pivot_sizes > SPAN_ERROR * pivot_sizes[0])
+        in_grid_order = triangle[:rank, np.argsort(pivots)]
+        mixes = solve_triangular(triangle[:rank, :rank], in_grid_order) * largest_power
+        chosen = pivots[:rank]
+        betas = 1 / largest_power[chosen]  # The scales of those columns of `powers`.
+        return cls(np.column_stack([betas, alphas[chosen]]), mixes.T)
 
-    Powers of alpha are so smooth in the lag that a few dozen span all the others. A pivoted QR
-    decomposition of the matrix of powers finds which, and how to mix them.
-    """
-    lags = _representative_lags(system.model, equation)
-    largest_power = np.maximum(alphas ** lags[-1], 1)
-    powers = alphas ** lags[:, None] / largest_power
-    triangle, pivots = qr(powers, mode="r", pivoting=True)
-    pivot_sizes = np.abs(np.diag(triangle))
-    rank = np.count_nonzero(pivot_sizes > SPAN_ERROR * pivot_sizes[0])
-    in_grid_order = triangle[:rank, np.argsort(pivots)]
-    mixes = solve_triangular(triangle[:rank, :rank], in_grid_order) * largest_power
 
-    blips = np.empty((len(equation.outcome), rank), order="F")
-    for column, place in enumerate(pivots[:rank]):
-        beta = 1 / largest_power[place]  # The scale of that column of `powers`.
-        blips[:, column] = equation.blip(system.effects, np.array([beta, alphas[place]]))
-    # One regression takes the residuals of all the blips, so the equation need not take each.
-    residuals = equation.residual(blips)
-    repeated = replace(system, equations=[replace(equation, partial=None)] * rank)
-    return _Span(repeated.scores_of(residuals.T).T, mixes)
+def _spanning_scores(system: System, spans: list[_Span]) -> Array:
+    """Return, for each equation in turn, the scores of its outcome and of its spanning blips."""
+
+    def residuals() -> Iterator[Array]:
+        for equation, span in zip(system.equations, spans, strict=True):
+            responses = np.empty((1 + len(span.thetas), len(equation.outcome)))
+            responses[0] = equation.outcome
+            for row, theta in enumerate(span.thetas, start=1):
+                responses[row] = equation.blip(system.effects, theta)
+            yield from equation.residual(responses.T).T
+
+    # One regression takes the residuals of all the responses, so the equations need not take each.
+    repeated = []
+    for equation, span in zip(system.equations, spans, strict=True):
+        repeated += [replace(equation, partial=None)] * (1 + len(span.thetas))
+    return replace(system, equations=repeated).scores_of(residuals())
+
+
+def _mixes(spans: list[_Span]) -> Array:
+    """Return what turns the spanning scores into the 2K parts, in shape (alphas, 2K, scores)."""
+    visits = len(spans)
+    columns = sum(1 + len(span.thetas) for span in spans)
+    mixes = np.zeros((len(spans[0].mixes), 2 * visits, columns))
+    outcome_column = 0
+    for place, span in enumerate(spans):
+        blip_columns = slice(outcome_column + 1, outcome_column + 1 + len(span.thetas))
+        mixes[:, place, outcome_column] = 1.0
+        mixes[:, visits + place, blip_columns] = span.mixes
+        outcome_column = blip_columns.stop
+    return mixes
 
 
 def _representative_lags(model: EffectModel, equation: Equation) -> Array:
