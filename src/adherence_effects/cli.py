@@ -1,23 +1,22 @@
 """The adherence-effects command. It only parses arguments and calls the library.
 
 A command has a function that runs it, whose docstring is its help, and before it one that adds
-its options to the parser.
+its options to the parser. What only some commands need is imported in them, so others start sooner.
 """
 
+import gc
 import io
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from . import __version__
 from .data.account import account_text
 from .errors import EstimationError, InputError, quiet
 from .io import files
 from .messages import plural
-from .montecarlo import evidence, experiments, replicates, runner, scorecard
-from .montecarlo.plans import Replicates
 from .multicohort.pooled import pool
 from .presentation.headline import sentence
 from .presentation.pooled_results import PooledResults, usual_regimes
@@ -27,7 +26,6 @@ from .records.spec import Records
 from .simulation import scenarios
 from .simulation.extracts import LAYOUTS, write_extract
 from .simulation.statins import PEOPLE
-from .study.draft import draft
 from .study.headline import Headline
 from .study.report import REPORT, write_results, write_template
 from .study.spec import Study
@@ -37,6 +35,16 @@ _EXIT_INTERRUPTED = 130  # As a shell reports Ctrl-C.
 _PAPER_REPLICATES = 1000
 # The flags of `analyse` that replace a key of the study file.
 _STUDY_FLAGS = ("data", "jobs", "scheduler")
+
+
+def run_and_exit() -> NoReturn:
+    """Be the whole process, and so take two short cuts that would be rude in someone else's."""
+    # Where this is installed, reading any notebook first spends a second on a grammar of web
+    # addresses, which no notebook needs. None makes the package look absent.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    code = main()
+    gc.freeze()  # Otherwise Python ends by searching every object for garbage.
+    sys.exit(code)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -168,6 +176,8 @@ def _init_options(command: ArgumentParser) -> None:
 
 def _init(arguments: Namespace) -> None:
     """Draft a commented study file from the columns of a data file."""
+    from .study.draft import draft
+
     if arguments.out is None:
         _print_yaml(draft(arguments.data, Path.cwd(), arguments.sheet))
         return
@@ -277,6 +287,9 @@ def _reproduce_options(command: ArgumentParser) -> None:
 
 def _reproduce(arguments: Namespace) -> None:
     """Recompute the paper's simulations. After a stop, the same command resumes."""
+    from .montecarlo import replicates, runner
+    from .montecarlo.plans import Replicates
+
     names = dict.fromkeys(arguments.scenarios or scenarios.SCENARIOS)  # Each once, in order.
     plans = [replicates.plan(name, replicates=arguments.replicates) for name in names]
     results = runner.run(plans, arguments.out, jobs=arguments.jobs, scheduler=arguments.scheduler)
@@ -292,6 +305,8 @@ def _experiments_options(command: ArgumentParser) -> None:
 
 def _experiments(arguments: Namespace) -> None:
     """Recompute the simulations beyond the paper. After a stop, the same command resumes."""
+    from .montecarlo import evidence, experiments, runner
+
     names = dict.fromkeys(arguments.names or experiments.EXPERIMENTS)  # Each once, in order.
     studies = [evidence.Experiment.named(name) for name in names]
     runner.run(studies, arguments.out, jobs=arguments.jobs, scheduler=arguments.scheduler)
@@ -307,6 +322,7 @@ def _tables_options(command: ArgumentParser) -> None:
 def _tables(arguments: Namespace) -> None:
     """Compare Tables S1-S14 with the simulations, and export them."""
     from .book import paper_tables
+    from .montecarlo import replicates, scorecard
 
     suffix = arguments.out.suffix.lower() if arguments.out else None
     if suffix not in (None, ".csv", ".tex"):

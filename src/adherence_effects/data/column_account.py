@@ -16,6 +16,7 @@ _MOST_LEVELS_LISTED = 20
 _COMMONEST_LISTED = 3
 _MOST_REWRITES_LISTED = 3
 _LONGEST_TEXT = 60
+_NO_ROW = -1
 # A range leaves `min_cell` people beyond each end, so it needs four times that to hold most.
 _RANGE_IN_MIN_CELLS = 4
 
@@ -66,7 +67,7 @@ class ColumnAccount:
         if isinstance(self._read.values, pd.Categorical):
             return ""
         people = self._people_by(self._read.values, self._known)
-        shared = people[people >= (self._min_cell or 2)].nlargest(_COMMONEST_LISTED)
+        shared = _most_shared(people[people >= (self._min_cell or 2)], _COMMONEST_LISTED)
         labels = parsing.value_labels(self._read.given)
         listed = []
         for number, count in zip(shared.index, shared, strict=True):
@@ -87,7 +88,7 @@ class ColumnAccount:
     def _levels(self, grouped: pd.Categorical) -> str:
         people = self._people_by(grouped.codes, self._known)
         common = people[people >= (self._min_cell or 1)]
-        shown = common.nlargest(_MOST_LEVELS_LISTED).sort_index()
+        shown = _most_shared(common, _MOST_LEVELS_LISTED).sort_index()
         listed = []
         for code, count in zip(shown.index, shown, strict=True):
             listed.append(self._counted(str(grouped.categories[code])[:_LONGEST_TEXT], count))
@@ -115,21 +116,23 @@ class ColumnAccount:
         """List the commonest texts whose value is not just what they say, and count the others."""
         given = self._read.given
         is_typed = pd.api.types.is_numeric_dtype(given) or given.dtype.kind in "mM"
-        if is_typed or self._read.holds_dates:
-            return []
-        if _is_read_plainly(self._read):
+        if is_typed or self._read.holds_dates or self._read.as_written:
             return []
         codes, texts = parsing.distinct(given)
-        known_rows = np.flatnonzero(self._known)
-        known_codes, first = np.unique(codes[known_rows], return_index=True)
-        readings = np.asarray(self._read.values[known_rows[first]])
+        # Equal texts are read alike, so any one of a text's rows gives its reading.
+        row_of_code = np.full(len(texts), _NO_ROW)
+        row_of_code[codes[self._known]] = np.flatnonzero(self._known)
+        known_codes = np.flatnonzero(row_of_code != _NO_ROW)
+        readings = np.asarray(self._read.values[row_of_code[known_codes]])
         reading_of_code = {}
         for code, reading in zip(known_codes.tolist(), readings.tolist(), strict=True):
             if not _says_just(texts[code], reading):
                 reading_of_code[code] = reading
+        if not reading_of_code:
+            return []
 
         people = self._people_by(codes, np.isin(codes, list(reading_of_code)))
-        shown = people[people >= (self._min_cell or 1)].nlargest(_MOST_REWRITES_LISTED)
+        shown = _most_shared(people[people >= (self._min_cell or 1)], _MOST_REWRITES_LISTED)
         parts = []
         for code, count in zip(shown.index, shown, strict=True):
             reading = parsing.as_text(reading_of_code[code])
@@ -141,12 +144,12 @@ class ColumnAccount:
 
     def _people_by(self, entries: Array, rows: Array) -> pd.Series:
         """Count the people who have each distinct entry, on these rows."""
-        person = self._person[rows]
-        entries = entries[rows]
-        # A row that repeats the one before adds nobody. That is most rows of a baseline column.
-        is_new = np.ones(len(person), dtype=bool)
-        is_new[1:] = (person[1:] != person[:-1]) | (entries[1:] != entries[:-1])
-        return pd.Series(person[is_new]).groupby(entries[is_new]).nunique()
+        codes, distinct = pd.factorize(entries[rows])
+        # One number for each pair of an entry and a person, so that sorting shows the repeats.
+        people = np.int64(self._person.max() + 1)
+        pairs = np.sort(codes * people + self._person[rows])
+        is_new = np.diff(pairs, prepend=-1) != 0
+        return pd.Series(np.bincount(pairs[is_new] // people), index=distinct)
 
     def _people_on(self, rows: Array) -> int:
         return int(np.count_nonzero(np.bincount(self._person[rows])))
@@ -167,12 +170,9 @@ def written_count(people: int, min_cell: int | None) -> str:
     return str(shown_count(people, min_cell))
 
 
-def _is_read_plainly(read: ReadColumn) -> bool:
-    """Say whether a column's numbers are just what it says, without going through its cells."""
-    if isinstance(read.values, pd.Categorical):
-        return False
-    plain = parsing.plain_numbers(read.given)
-    return plain is not None and np.array_equal(plain, read.values, equal_nan=True)
+def _most_shared(people: pd.Series, most: int) -> pd.Series:
+    """Return the entries that the most people have. Of those that tie, the lowest comes first."""
+    return people.sort_index().nlargest(most)
 
 
 def _says_just(text: str, reading: object) -> bool:

@@ -84,12 +84,13 @@ def _reference_level(variable: Variable) -> str | None:
 
 def fill(expanded: list[tuple[Column, Array]], people: int) -> Array:
     """Return the matrix, shape (people, columns), with NaN after drop-out."""
-    matrix = np.full((people, len(expanded)), np.nan, order="F")
+    matrix = np.empty((people, len(expanded)), order="F")
     for position, (column, values) in enumerate(expanded):
         if not np.abs(values).max() < _LARGEST_VALUE:  # Written so that NaN fails too.
             name = Private(column.name) if column.names_level else column.name
             raise InputError("Column {name!r} holds values beyond 1e100. Rescale it.", name=name)
         matrix[: len(values), position] = values
+        matrix[len(values) :, position] = np.nan
     return matrix
 
 

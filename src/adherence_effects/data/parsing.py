@@ -206,14 +206,31 @@ def plain_numbers(values: pd.Series) -> Array | None:
     if mark != ".":
         return None
     try:
-        blank = values.isin(["", "NA", "."])
-        filled = values.mask(blank) if blank.any() else values
-        texts = pyarrow.array(filled, pyarrow.large_string())
-        texts[:50].cast(pyarrow.float64())  # A column of words fails here, and much sooner.
-        floats = texts.cast(pyarrow.float64())
-        return np.asarray(floats.to_numpy(zero_copy_only=False))
+        _cast_to_floats(values.head(_CELLS_INSPECTED))  # Words fail here, and much sooner.
+        return _cast_to_floats(values)
     except (pyarrow.ArrowException, TypeError):
         return None
+
+
+def _cast_to_floats(values: pd.Series) -> Array:
+    blank = values.isin(["", "NA", "."])
+    filled = values.mask(blank) if blank.any() else values
+    floats = pyarrow.array(filled, pyarrow.large_string()).cast(pyarrow.float64())
+    return np.asarray(floats.to_numpy(zero_copy_only=False))
+
+
+def numbers_as_written(values: pd.Series) -> Array | None:
+    """Read a column of text if each cell is just a finite number or a blank. If not, give None.
+
+    Such a column has nothing to note or refuse, so this saves several passes over its cells.
+    """
+    may_be_text = values.dtype == object or isinstance(values.dtype, pd.StringDtype)
+    if not may_be_text or value_labels(values) or missing_codes(values):
+        return None
+    floats = plain_numbers(values)
+    if floats is None or np.isinf(floats).any():
+        return None
+    return floats
 
 
 def lenient_numbers(values: pd.Series) -> tuple[Array, Array]:
@@ -395,8 +412,11 @@ def _holds_bands(values: pd.Series) -> bool:
 
 def _holds_many_durations(values: pd.Series) -> bool:
     """Say whether the cells are like "170 days", and too varied to be meant as categories."""
-    texts = [text for text in distinct(values)[1] if key(text) not in MISSING_NUMBER]
-    return len(texts) > MOST_USUAL_LEVELS and all(read_duration(text) is not None for text in texts)
+    for cells in (values.head(_CELLS_INSPECTED), values):
+        texts = [text for text in distinct(cells)[1] if key(text) not in MISSING_NUMBER]
+        if any(read_duration(text) is None for text in texts):
+            return False
+    return len(texts) > MOST_USUAL_LEVELS
 
 
 def identifiers(values: pd.Series) -> tuple[Array, Array]:

@@ -18,12 +18,16 @@ DAYS_IN_A_YEAR = 365.25
 
 @dataclass(frozen=True)
 class ReadColumn:
-    """A column as it was given, its values as they were read, and what was noted on the way."""
+    """A column as it was given, its values as they were read, and what was noted on the way.
+
+    `as_written` says that it is text, and that each of its numbers is just what its cell says.
+    """
 
     given: pd.Series
     values: Values
     notes: tuple[Message, ...]
-    holds_dates: bool
+    holds_dates: bool = False
+    as_written: bool = False
 
 
 class ColumnReader:
@@ -76,6 +80,12 @@ class ColumnReader:
             self._note("Column {name!r} {note}", name=name, note=note)
 
         categorical = kind == "category" or column.name in self._categorical
+        if not categorical and kind not in ("cluster", "sampling_weight"):
+            numbers = parsing.numbers_as_written(column)
+            if numbers is not None and not _holds_dates(column):
+                notes = tuple(self._notes[earlier_notes:])
+                return ReadColumn(column, numbers, notes, as_written=True)
+
         may_be_dates = kind in ("covariate", "subset", "time") and not categorical
         holds_dates = may_be_dates and _holds_dates(column)
         values: Values

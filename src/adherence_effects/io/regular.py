@@ -68,7 +68,7 @@ def _has_odd_quotes(path: Path, delimiter: str) -> bool:
     cell = rf"(?:{bare}|{quoted}(?:{after_doubled_quote})*)"
     only_cells = rf"^(?:{cell}[{delimiter}\r\n])*{cell}$"
     with open_bytes(path) as file:
-        for block in blocks(file, megabytes=16):
+        for block in blocks(file, megabytes=1):
             whole_lines = block.removeprefix(codecs.BOM_UTF8) + file.readline()
             if b'"' not in whole_lines:
                 continue

@@ -205,6 +205,7 @@ class Analysis:
         return diagnostics_of(self._unscaled or self)
 
     @step("Tabulating the results")
+    @one_thread
     def save(self, folder: str | Path) -> None:
         """Write effects.csv, contrasts.csv, reading.csv, diagnostics.json and any IV summary."""
         if self._unscaled is not None:

@@ -21,6 +21,7 @@ from . import in_kernel
 from .in_kernel import Diagnosis
 
 _IN_KERNEL = f"__import__('importlib').import_module({in_kernel.__name__!r})"
+_SHORT_SPIN = "20"  # Two to this power is a number of processor cycles.
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,8 @@ def _write_kernel(folder: Path) -> None:
             "MATPLOTLIBRC": str(empty_file),
             "PYTHONSTARTUP": str(empty_file),
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+            # Idle BLAS threads otherwise spin for a tenth of a second after each piece of work.
+            "OPENBLAS_THREAD_TIMEOUT": os.environ.get("OPENBLAS_THREAD_TIMEOUT", _SHORT_SPIN),
         },
         "language": "python",
     }
