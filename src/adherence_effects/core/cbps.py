@@ -89,9 +89,13 @@ class Moments:
         for rows, x in self.blocks():
             r, log_w = self.residuals_and_log_weights(theta, rows, x)
             tw = self.counted_t[rows] * np.exp(log_w)
-            balance[:, :-1] -= (x * (tw * r)) @ x.T * precision
+            balance[:, :-1] -= self.products(x, tw * r) * precision
             balance[:, -1] += x @ (tw * (1 - r * r * precision)) / 2
         return np.vstack([score, balance / self.n, spread])
+
+    def products(self, x: Array, weights: Array) -> Array:
+        """Return the weighted sum of X X' over one block of people."""
+        return (x * weights) @ x.T
 
 
 def _log_variance(theta: Array) -> float:
@@ -153,7 +157,7 @@ def _over_root(moments: Moments, gaussian: Array) -> Array:
         for rows, x in moments.blocks():
             squared_mean = (gaussian[:-1] @ x) ** 2
             variance = moments.counts[rows] * (s2 + squared_mean) * np.exp(squared_mean / s2)
-            covariance += (x * variance) @ x.T / moments.n
+            covariance += moments.products(x, variance) / moments.n
     if np.isfinite(covariance).all():
         eigenvalues, eigenvectors = np.linalg.eigh(covariance)
         if eigenvalues[0] > 1e-13 * eigenvalues[-1]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...core import cbps
 from ...core.equations import generalised_inverse
 from ...errors import EstimationError
 from ..equations import EstimatedWeight
+from .grouped import GroupedHistory
 
 # Balance counts as exact below this loss, a weighted covariance of about 1e-6.
 SOLVED = 1e-12
@@ -26,11 +28,12 @@ class VisitWeights:
 
 
 class Moments(cbps.Moments):
-    """The moments, summed a block of people at a time."""
+    """The moments, summed a block of people at a time, or by groups where that is quicker."""
 
     history: Projection
 
     def __init__(self, history: Projection, exposure: Array) -> None:
+        self._grouped = GroupedHistory.of(history)
         super().__init__(history, exposure)
         self._jacobians: dict[bytes, Array] = {}
 
@@ -40,9 +43,18 @@ class Moments(cbps.Moments):
             self._jacobians = {theta.tobytes(): super().jacobian(theta)}
         return self._jacobians[theta.tobytes()]
 
-    def blocks(self) -> Iterator[tuple[slice, Array]]:
-        """Yield blocks that fit in the processor's cache."""
-        return self.history.blocks()
+    def blocks(self) -> Iterator[tuple[slice, Any]]:
+        """Yield blocks that fit in the processor's cache, or else everyone in groups."""
+        if self._grouped is None:
+            yield from self.history.blocks()
+        else:
+            yield slice(None), self._grouped
+
+    def products(self, x: Array | GroupedHistory, weights: Array) -> Array:
+        """Return the weighted sum of X X' over one of the `blocks`."""
+        if isinstance(x, GroupedHistory):
+            return x.products(weights)
+        return super().products(x, weights)
 
 
 def visit_weights(
