@@ -16,6 +16,8 @@ from .splitting import split
 
 FENCE = "```"  # Text copied from a web page or a chat comes between lines that begin so.
 _ENCODINGS = ("utf-8", "utf-8-sig", "cp1252")
+# A smaller file is read in a moment, and threads would only add to the work and the memory.
+_LEAST_BYTES_FOR_THREADS = 100_000_000
 
 
 def read_regular(
@@ -39,7 +41,10 @@ def read_regular(
     labels = [str(position) for position in range(len(header))]
     needed = [labels[position] for position in {0, *columns}]
     reading = arrow_csv.ReadOptions(
-        skip_rows=place + 1, column_names=labels, encoding=encoding.removesuffix("-sig")
+        use_threads=path.stat().st_size >= _LEAST_BYTES_FOR_THREADS,
+        skip_rows=place + 1,
+        column_names=labels,
+        encoding=encoding.removesuffix("-sig"),
     )
     parsing = arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False)
     all_text = dict.fromkeys(labels, pyarrow.large_string())

@@ -13,6 +13,9 @@ from ..weights.censoring import Censoring
 from .basis import INTERCEPT, Basis
 from .terms import Group, Kind
 
+# The people taken at once, so that their several hundred terms stay in the processor's cache.
+PEOPLE_PER_BLOCK = 4096
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -53,15 +56,18 @@ class Population:
         shares = np.full(seen, 1 / seen) if weights is None else weights / weights.sum()
         size = basis.starts[width]
         gram = np.zeros((size, size))
-        for rows in row_blocks(seen):
+        for rows in row_blocks(seen, PEOPLE_PER_BLOCK):
             design = basis.evaluate(rows, width)
-            design *= np.sqrt(shares[rows])
-            gram += design @ design.T
+            if weights is None:
+                gram += design @ design.T / seen
+            else:
+                design *= np.sqrt(shares[rows])
+                gram += design @ design.T
         return cls(basis, width, shares, gram)
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """Yield some rows and their terms, a block of people at a time, to keep memory flat."""
-        for rows in row_blocks(len(self.shares)):
+        for rows in row_blocks(len(self.shares), PEOPLE_PER_BLOCK):
             yield rows, self.basis.evaluate(rows, self.width)
 
     def target(self, among: Array | None = None) -> Target:
