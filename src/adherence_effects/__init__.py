@@ -4,90 +4,30 @@ An independent companion to Liang, Türkmen, Masoli, Pilling and Bowden (2026), 
 understanding backwards?".
 """
 
+from importlib import import_module
 from importlib.metadata import version
-
-from .data.cohort import Cohort
-from .data.parsing import numbers
-from .errors import AdherenceWarning, Caution, EstimationError, InputError, quiet
-from .estimators.fit import Fit
-from .estimators.flexible.estimator import FlexibleFit, flexible_g_estimate
-from .estimators.flexible.form import Form
-from .estimators.gestimation import g_estimate
-from .estimators.iptw import iptw, naive_regression
-from .estimators.iv import iv_g_estimate
-from .estimators.methods import fit_method
-from .inference.hypotheses import HypothesisTest, decay_test, modification_test
-from .inference.model_check import ModelCheck, check_model
-from .inference.planning import plan_sample_size
-from .inference.resampling import Bootstrap, bootstrap, parametric_bootstrap
-from .inference.robust_set.robust import RobustSet, robust_set
-from .inference.sensitivity import Sensitivity, sensitivity
-from .inference.subgroups import subgroup_contrasts
-from .io.reading import read_table
-from .multicohort.pooled import Pooled, pool
-from .multicohort.summary import IVSummary, iv_summary
-from .records.prepare import Prepared, prepare
-from .records.spec import Records
-from .simulation.extracts import write_extract
-from .simulation.generate import simulate, simulate_frame
-from .simulation.realistic import Realistic
-from .simulation.scenarios import SCENARIOS, Scenario, scenario
-from .study.analysis import Analysis, analyse
-from .study.examples import schools
-from .study.headline import Headline
-from .study.spec import Study
+from typing import TYPE_CHECKING
 
 __version__ = version("adherence-effects")
 
-__all__ = [
-    "AdherenceWarning",
-    "Analysis",
-    "Bootstrap",
-    "Caution",
-    "Cohort",
-    "EstimationError",
-    "Fit",
-    "FlexibleFit",
-    "Form",
-    "Headline",
-    "HypothesisTest",
-    "IVSummary",
-    "InputError",
-    "ModelCheck",
-    "Pooled",
-    "Prepared",
-    "Realistic",
-    "Records",
-    "RobustSet",
-    "SCENARIOS",
-    "Scenario",
-    "Sensitivity",
-    "Study",
-    "analyse",
-    "bootstrap",
-    "check_model",
-    "decay_test",
-    "fit_method",
-    "flexible_g_estimate",
-    "g_estimate",
-    "iptw",
-    "iv_g_estimate",
-    "iv_summary",
-    "modification_test",
-    "naive_regression",
-    "numbers",
-    "parametric_bootstrap",
-    "plan_sample_size",
-    "pool",
-    "prepare",
-    "quiet",
-    "read_table",
-    "robust_set",
-    "scenario",
-    "schools",
-    "sensitivity",
-    "simulate",
-    "simulate_frame",
-    "subgroup_contrasts",
-    "write_extract",
-]
+# The names are listed in `public`, and are loaded when the first is used. The command can then
+# set up its process before NumPy is imported, which is when NumPy's threads read their settings.
+if TYPE_CHECKING:
+    from .public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        _load()
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        _load()
+        return sorted(globals())
+
+
+def _load() -> None:
+    public = import_module(".public", __name__)
+    for name in ("__all__", *public.__all__):
+        globals().setdefault(name, getattr(public, name))

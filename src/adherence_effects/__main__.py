@@ -1,6 +1,28 @@
-"""Let ``python -m adherence_effects`` stand for the command."""
+"""Start the process of the command, or of ``python -m adherence_effects``, and end it."""
 
-from .cli import run_and_exit
+import gc
+import os
+import sys
+from typing import NoReturn
+
+from .base.threads import short_spin
+
+
+def run_and_exit() -> NoReturn:
+    """Be the whole process, and so take short cuts that would be rude in someone else's."""
+    os.environ.update(short_spin())
+    # Where this is installed, reading any notebook first spends a second on a grammar of web
+    # addresses, which no notebook needs. None makes the package look absent.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+
+    gc.disable()  # Importing makes many objects and no garbage.
+    from .cli import main
+
+    gc.enable()
+    code = main()
+    gc.freeze()  # Otherwise Python ends by searching every object for garbage.
+    sys.exit(code)
+
 
 if __name__ == "__main__":
     run_and_exit()

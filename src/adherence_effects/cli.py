@@ -4,13 +4,12 @@ A command has a function that runs it, whose docstring is its help, and before i
 its options to the parser. What only some commands need is imported in them, so others start sooner.
 """
 
-import gc
 import io
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from . import __version__
 from .data.account import account_text
@@ -35,16 +34,6 @@ _EXIT_INTERRUPTED = 130  # As a shell reports Ctrl-C.
 _PAPER_REPLICATES = 1000
 # The flags of `analyse` that replace a key of the study file.
 _STUDY_FLAGS = ("data", "jobs", "scheduler")
-
-
-def run_and_exit() -> NoReturn:
-    """Be the whole process, and so take two short cuts that would be rude in someone else's."""
-    # Where this is installed, reading any notebook first spends a second on a grammar of web
-    # addresses, which no notebook needs. None makes the package look absent.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    code = main()
-    gc.freeze()  # Otherwise Python ends by searching every object for garbage.
-    sys.exit(code)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

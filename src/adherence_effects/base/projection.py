@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.regression import BLOCK, Regression
+from ..core.regression import BLOCK, Regression, mean_and_covariance, orthonormalise
 from .arrays import Array
 
 # The whitened blocks are stored for reuse, unless the matrix has more values than this.
@@ -23,6 +23,18 @@ class Projection(Regression):
     """A `Regression` that shares its work between histories, and between passes over the people."""
 
     _stored: list[tuple[slice, Array]] = field(default_factory=list)
+
+    @classmethod
+    def on_columns(cls, matrix: Array, columns: list[int], weights: Array | None) -> "Projection":
+        """Prepare to regress on some `columns` of a matrix, without copying them.
+
+        The columns before and between them are given no variance, and so are not `kept`.
+        """
+        leading = matrix[:, : max(columns, default=-1) + 1]
+        mean, covariance = mean_and_covariance(leading, weights)
+        is_wanted = np.isin(np.arange(len(mean)), columns)
+        whitener, kept = orthonormalise(covariance * np.outer(is_wanted, is_wanted))
+        return cls(leading, weights, mean, whitener, kept)
 
     def leading(self, width: int) -> "Projection":
         """Return the projection on the first `width` columns.

@@ -210,7 +210,7 @@ class _Regressions:
         cohort = model.cohort
         seen = cohort.at_risk[k - 1]
         columns = sorted({*model.modifiers, *self.covariates[k - 1]})
-        intercept = Projection.on(cohort.matrix[:seen, columns], self.weights[k - 1])
+        intercept = Projection.on_columns(cohort.matrix[:seen], columns, self.weights[k - 1])
         exposures = {j: cohort.values("exposure", j, k) for j in range(1, k + 1)}
         regressors = list(exposures.values())
         if model.modifiers:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from ..base.disclosure import masking_errors
 from ..base.parallel import one_thread
@@ -242,6 +243,7 @@ def analyse(
     with display(progress):
         with quiet():
             cohort = study.cohort()
+        pyarrow.default_memory_pool().release_unused()  # The fits can use what the table took.
         results = {method: study.fit(cohort, method) for method in study.planned}
         return Analysis.of(study, cohort, results, progress)
 

@@ -17,11 +17,11 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from ..base import progress
+from ..base.threads import short_spin
 from . import in_kernel
 from .in_kernel import Diagnosis
 
 _IN_KERNEL = f"__import__('importlib').import_module({in_kernel.__name__!r})"
-_SHORT_SPIN = "20"  # Two to this power is a number of processor cycles.
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,7 @@ def _write_kernel(folder: Path) -> None:
             "MATPLOTLIBRC": str(empty_file),
             "PYTHONSTARTUP": str(empty_file),
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-            # Idle BLAS threads otherwise spin for a tenth of a second after each piece of work.
-            "OPENBLAS_THREAD_TIMEOUT": os.environ.get("OPENBLAS_THREAD_TIMEOUT", _SHORT_SPIN),
+            **short_spin(),
         },
         "language": "python",
     }
