@@ -16,13 +16,7 @@ from .data.account import account_text
 from .errors import EstimationError, InputError, quiet
 from .io import files
 from .messages import plural
-from .multicohort.pooled import pool
 from .presentation.headline import sentence
-from .presentation.pooled_results import PooledResults, usual_regimes
-from .records.prepare import prepare
-from .records.prepared import flow_path, picture_path, reading_path, written_paths
-from .records.spec import Records
-from .simulation import scenarios
 from .simulation.extracts import LAYOUTS, write_extract
 from .simulation.statins import PEOPLE
 from .study.headline import Headline
@@ -192,6 +186,10 @@ def _prepare_options(command: ArgumentParser) -> None:
 
 def _prepare(arguments: Namespace) -> None:
     """Build a long cohort from prescriptions and measurements, with a flow table."""
+    from .records.prepare import prepare
+    from .records.prepared import flow_path, picture_path, reading_path, written_paths
+    from .records.spec import Records
+
     if arguments.out is None and not arguments.check:
         raise InputError("Name the cohort's CSV with `--out`, or use `--check` to write nothing.")
     records = Records.load(arguments.records)
@@ -233,6 +231,9 @@ def _pool_options(command: ArgumentParser) -> None:
 
 def _pool(arguments: Namespace) -> None:
     """Pool IV G-estimation over cohorts, from their summaries."""
+    from .multicohort.pooled import pool
+    from .presentation.pooled_results import PooledResults, usual_regimes
+
     if arguments.out is not None:
         files.refuse_unless_empty(arguments.out)
     with quiet():
@@ -278,6 +279,7 @@ def _reproduce(arguments: Namespace) -> None:
     """Recompute the paper's simulations. After a stop, the same command resumes."""
     from .montecarlo import replicates, runner
     from .montecarlo.plans import Replicates
+    from .simulation import scenarios
 
     names = dict.fromkeys(arguments.scenarios or scenarios.SCENARIOS)  # Each once, in order.
     plans = [replicates.plan(name, replicates=arguments.replicates) for name in names]

@@ -5,8 +5,6 @@ import tempfile
 import pandas as pd
 
 from ..errors import InputError, check_choice, quiet
-from ..records.prepare import prepare
-from ..simulation.extracts import write_extract
 
 _SCHOOL_COLUMNS = ["distid", "year", "lrexpp", "math4", "lunch", "lenrol"]
 # What is fixed for a district, and the year it is taken from: two baselines and the instrument.
@@ -43,6 +41,9 @@ def schools() -> pd.DataFrame:
 
 def _statins() -> pd.DataFrame:
     """Write the synthetic records, and prepare them into a cohort that carries their account."""
+    from ..records.prepare import prepare  # Slow to import, and no other study needs them.
+    from ..simulation.extracts import write_extract
+
     with tempfile.TemporaryDirectory() as folder, quiet():
         prepared = prepare(write_extract(folder))
     return prepared.cohort

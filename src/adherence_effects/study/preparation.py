@@ -15,7 +15,7 @@ from ..data.layouts import data_rows
 from ..data.parsing import as_text
 from ..errors import Caution, InputError
 from ..messages import Count, Message
-from ..records.prepare import account, flow_path
+from ..records.prepared import account, flow_path
 
 REMOVED_BY_CODE = Reason("removed by the analyst's own code", by_design=True)
 

@@ -38,11 +38,14 @@ class Stage:
         The rows that multiply each of them in a condition.
     past
         The rows that they were regressed on: the one, earlier exposures and earlier residuals.
+    exposure
+        The rows of the exposure that comes next.
     """
 
     residuals: list[int]
     partners: list[int]
     past: list[int]
+    exposure: list[int]
 
     @property
     def count(self) -> int:
@@ -85,7 +88,7 @@ def stages_of(model: EffectModel, visit: int, history: Projection, lags: int | N
         if len(exposure_rows[near]) < visit:
             partners += total_rows
         partners += _joined(residual_rows[near.start : place])
-        stages.append(Stage(residuals, partners, past))
+        stages.append(Stage(residuals, partners, past, exposure_rows[place]))
     return stages
 
 
@@ -137,6 +140,17 @@ class Conditions:
     def count(self) -> int:
         """The number of conditions."""
         return count_conditions(self.stages)
+
+    def until(self, visit: int) -> "Conditions":
+        """Return an earlier visit's conditions, for the same people and with every lag."""
+        later_exposures = _joined([stage.exposure for stage in self.stages[visit:]])
+        stages = []
+        for stage in self.stages[:visit]:
+            partners = [row for row in stage.partners if row not in later_exposures]
+            stages.append(replace(stage, partners=partners))
+        later_residuals = _joined([stage.residuals for stage in self.stages[visit:]])
+        rows = len(self.variables) - len(later_residuals)
+        return Conditions(self.variables[:rows], stages)
 
     def with_past_as_partners(self) -> "Conditions":
         """Return the products that the confounders' own regressions make zero."""

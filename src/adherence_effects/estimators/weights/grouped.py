@@ -65,7 +65,7 @@ class GroupedHistory:
 
         others = np.ascontiguousarray((matrix[:, rest] - history.mean[rest]).T)
         on_others = np.vstack([np.zeros(len(rest)), history.whitener[rest].T])
-        patterns = matrix[np.ix_(one_of_each, grouped)] - history.mean[grouped]
+        patterns = matrix[one_of_each][:, grouped] - history.mean[grouped]
         whitened_patterns = (patterns @ history.whitener[grouped]).T
         of_groups = np.vstack([np.ones(len(one_of_each)), whitened_patterns])
         return cls(others, on_others, group, of_groups)

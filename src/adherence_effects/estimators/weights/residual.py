@@ -35,6 +35,7 @@ class ResidualWeights:
 
     `history` is the projection on all that came before that visit's exposure, among the people
     seen then, with any weights for sampling and drop-out. `lags` is `iptw`'s `balance_lags`.
+    `conditions` are those of `conditions_by_visit`.
 
     Attributes
     ----------
@@ -45,12 +46,16 @@ class ResidualWeights:
     """
 
     def __init__(
-        self, model: EffectModel, visit: int, history: Projection, lags: int | None
+        self,
+        model: EffectModel,
+        visit: int,
+        history: Projection,
+        lags: int | None,
+        conditions: Conditions,
     ) -> None:
         people = len(history.matrix)
-        weights = np.ones(people) if history.weights is None else history.weights
-        self.base = weights / weights.sum()
-        self._conditions = Conditions.of(model, visit, history, self.base, lags)
+        self.base = _base_shares(history)
+        self._conditions = conditions
         tilt = find_tilt(self._conditions, self.base)
         if tilt is None:
             raise EstimationError(
@@ -132,6 +137,29 @@ class ResidualWeights:
         variables = self._conditions.variables[:, ::stride]
         shares = weights[::stride] / weights[::stride].sum()
         return (variables * shares) @ variables.T
+
+
+def conditions_by_visit(
+    model: EffectModel, histories: dict[int, Projection], lags: int | None
+) -> dict[int, Conditions]:
+    """Return each visit's conditions. Visits between which nobody leaves share their variables."""
+    conditions: dict[int, Conditions] = {}
+    for visit, history in reversed(histories.items()):
+        later = histories.get(visit + 1)
+        if lags is None and later is not None and _same_people(history, later):
+            conditions[visit] = conditions[visit + 1].until(visit)
+        else:
+            conditions[visit] = Conditions.of(model, visit, history, _base_shares(history), lags)
+    return conditions
+
+
+def _same_people(history: Projection, later: Projection) -> bool:
+    return np.array_equal(_base_shares(history), _base_shares(later))
+
+
+def _base_shares(history: Projection) -> Array:
+    weights = np.ones(len(history.matrix)) if history.weights is None else history.weights
+    return weights / weights.sum()
 
 
 def refuse_too_many_conditions(

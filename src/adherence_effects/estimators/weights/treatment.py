@@ -20,7 +20,7 @@ from ..equations import EstimatedWeight
 from ..gestimation import exposure_residual
 from . import cbps
 from .censoring import Censoring, projections
-from .residual import ResidualWeights, refuse_too_many_conditions
+from .residual import ResidualWeights, conditions_by_visit, refuse_too_many_conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,8 @@ def by_residual_balancing(
         explained.append(_share_explained(histories[k], cohort.values("exposure", k), k))
     # The last visit has the most conditions and the fewest people.
     refuse_too_many_conditions(model, cohort.visits, histories[cohort.visits], lags)
-    balanced = [ResidualWeights(model, k, history, lags) for k, history in histories.items()]
+    conditions = conditions_by_visit(model, histories, lags)
+    balanced = [ResidualWeights(model, k, histories[k], lags, conditions[k]) for k in histories]
     return TreatmentWeights(
         [weights.shares / weights.base for weights in balanced],
         np.array(explained),

@@ -19,6 +19,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from ...base.arrays import Array
+from ...base.projection import row_blocks
 from ...core.regression import mean_and_covariance
 from ...estimators import summaries
 from ...estimators.effect_model import EffectModel
@@ -35,6 +36,8 @@ SPAN_ERROR = 1e-13
 # That is checked at this many lags at each end of their range, and about this many in between.
 LAGS_AT_ENDS = 50
 LAGS_BETWEEN = 300
+# Blips that are regressed together share their passes over the people, but take more memory.
+BLIPS_AT_ONCE = 8
 
 
 class OwnTimes:
@@ -164,13 +167,12 @@ def _spanning_scores(system: System, spans: list[_Span]) -> Array:
 
     def residuals() -> Iterator[Array]:
         for equation, span in zip(system.equations, spans, strict=True):
-            responses = np.empty((1 + len(span.thetas), len(equation.outcome)))
-            responses[0] = equation.outcome
-            for row, theta in enumerate(span.thetas, start=1):
-                responses[row] = equation.blip(system.effects, theta)
-            yield from equation.residual(responses.T).T
+            yield equation.residual(equation.outcome)
+            for batch in row_blocks(len(span.thetas), BLIPS_AT_ONCE):
+                blips = [equation.blip(system.effects, theta) for theta in span.thetas[batch]]
+                yield from equation.residual(np.array(blips).T).T
 
-    # One regression takes the residuals of all the responses, so the equations need not take each.
+    # The responses are residuals already, so the equations need not regress them again.
     repeated = []
     for equation, span in zip(system.equations, spans, strict=True):
         repeated += [replace(equation, partial=None)] * (1 + len(span.thetas))
