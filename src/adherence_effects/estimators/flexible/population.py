@@ -13,7 +13,7 @@ from ..weights.censoring import Censoring
 from .basis import INTERCEPT, Basis
 from .terms import Group, Kind
 
-# The people taken at once, so that their several hundred terms stay in the processor's cache.
+# The people that `blocks` takes at once, so that their hundreds of terms stay in the processor's cache.
 PEOPLE_PER_BLOCK = 4096
 
 
@@ -56,13 +56,10 @@ class Population:
         shares = np.full(seen, 1 / seen) if weights is None else weights / weights.sum()
         size = basis.starts[width]
         gram = np.zeros((size, size))
-        for rows in row_blocks(seen, PEOPLE_PER_BLOCK):
+        for rows in row_blocks(seen):
             design = basis.evaluate(rows, width)
-            if weights is None:
-                gram += design @ design.T / seen
-            else:
-                design *= np.sqrt(shares[rows])
-                gram += design @ design.T
+            design *= np.sqrt(shares[rows])
+            gram += design @ design.T
         return cls(basis, width, shares, gram)
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:

@@ -85,7 +85,7 @@ def breaks(covariate: Array, weights: Array | None) -> Array:
 def ramps(x: Array, breaks: Array) -> Array:
     """Return the curves that span a broken line: each rises from 0 to 1 along one piece."""
     rises = x - breaks[:-1, None]
-    rises *= 1 / np.diff(breaks)[:, None]
+    rises /= np.diff(breaks)[:, None]
     return np.clip(rises, 0, 1, out=rises)
 
 
