@@ -4,10 +4,12 @@
     python tests/benchmarks/targets.py ../earlier
 
 The earlier release writes the study files and the example, and both releases then analyse them.
-Times are CPU times. It takes about three minutes, and exits with 1 if a target is missed.
+Times are CPU times. The two take turns, so that a busy spell on the machine slows both, and a share
+is the median of those turns. It takes about ten minutes, and exits with 1 if a target is missed.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,6 +23,7 @@ import adherence_effects as ae
 
 COMMAND = [sys.executable, "-m", "adherence_effects"]
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+TURNS = 5
 NOW = os.environ
 EARLIER = os.environ | {"PYTHONPATH": str(Path(sys.argv[1], "src").resolve())}
 
@@ -35,6 +38,18 @@ def analyse(release, folder, *flags):
     seconds, gigabytes = run(release, folder, "analyse", "study.yml", "--out", name, *flags)
     print(f"{folder.name} {' '.join(flags)}, {name}: {seconds:.1f} s, {gigabytes:.2f} GB")
     return seconds, gigabytes
+
+
+def share_of_earlier(folder, *flags, turns=TURNS):
+    """Return the median share of the earlier release's time, and the median of today's seconds."""
+    shares = []
+    seconds = []
+    for _ in range(turns):
+        earlier, _ = analyse(EARLIER, folder, *flags)
+        now, _ = analyse(NOW, folder, *flags)
+        shares.append(now / earlier)
+        seconds.append(now)
+    return statistics.median(shares), statistics.median(seconds)
 
 
 def monthly(root, people, visits):
@@ -76,10 +91,8 @@ with tempfile.TemporaryDirectory() as name:
     root = Path(name)
     results = []
 
-    folder = monthly(root, 3000, 24)
-    earlier, _ = analyse(EARLIER, folder, "--no-report")
-    at_24, _ = analyse(NOW, folder, "--no-report")
-    results.append(met("Share of the earlier time", at_24 / earlier, 0.25))
+    share, at_24 = share_of_earlier(monthly(root, 3000, 24), "--no-report", turns=3)
+    results.append(met("Share of the earlier time", share, 0.25))
 
     at_60, gigabytes = analyse(NOW, monthly(root, 3000, 60), "--no-report")
     results.append(met("Times the time of 24 visits", at_60 / at_24, 8))
@@ -93,8 +106,7 @@ with tempfile.TemporaryDirectory() as name:
 
     folder = example(root)
     for flags, most in ((["--no-report"], 0.8), ([], 0.7)):
-        earlier, _ = analyse(EARLIER, folder, *flags)
-        now, _ = analyse(NOW, folder, *flags)
-        results.append(met("Share of the earlier time", now / earlier, most))
+        share, _ = share_of_earlier(folder, *flags)
+        results.append(met("Share of the earlier time", share, most))
 
 sys.exit(0 if all(results) else 1)
