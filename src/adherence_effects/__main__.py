@@ -5,12 +5,13 @@ import os
 import sys
 from typing import NoReturn
 
-from .base.threads import short_spin
+from .base.process import keep_freed_memory, short_spin
 
 
 def run_and_exit() -> NoReturn:
     """Be the whole process, and so take short cuts that would be rude in someone else's."""
     os.environ.update(short_spin())
+    keep_freed_memory()
     # Where this is installed, reading any notebook first spends a second on a grammar of web
     # addresses, which no notebook needs. None makes the package look absent.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]

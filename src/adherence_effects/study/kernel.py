@@ -17,7 +17,7 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from ..base import progress
-from ..base.threads import short_spin
+from ..base.process import short_spin
 from . import in_kernel
 from .in_kernel import Diagnosis
 

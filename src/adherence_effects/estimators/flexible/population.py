@@ -13,7 +13,7 @@ from ..weights.censoring import Censoring
 from .basis import INTERCEPT, Basis
 from .terms import Group, Kind
 
-# The people that `blocks` takes at once, so that their hundreds of terms stay in the processor's cache.
+# The people that `blocks` takes at once, so that their terms stay in the processor's cache.
 PEOPLE_PER_BLOCK = 4096
 
 

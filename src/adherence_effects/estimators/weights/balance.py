@@ -48,18 +48,25 @@ def concentration(weights: Array) -> dict[str, float]:
 
 def correlations(matrix: Array, weights: Array) -> Array:
     """Return the weighted correlation of the last column with each other; 0 for a constant."""
+    (with_last,) = _correlations_with(matrix[:, -1:].T, matrix[:, :-1], weights)
+    return with_last
+
+
+def _correlations_with(exposures: Array, history: Array, weights: Array) -> Array:
+    """Correlate each row of `exposures` with each column of `history`, in one pass over it."""
     shares = weights / weights.sum()
-    mean = shares @ matrix
-    covariance = np.zeros(matrix.shape[1])
-    variance = np.zeros(matrix.shape[1])
-    for rows in row_blocks(len(matrix)):
-        centred = matrix[rows] - mean
-        covariance += (shares[rows] * centred[:, -1]) @ centred
-        variance += shares[rows] @ (centred * centred)
-    scale = np.sqrt(variance * variance[-1])
+    centred_exposures = exposures - (exposures @ shares)[:, None]
+    weighted_exposures = centred_exposures * shares
+    mean = shares @ history
+    covariance = np.zeros((len(exposures), len(mean)))
+    variance = np.zeros(len(mean))
+    for rows in row_blocks(len(history)):
+        centred = history[rows] - mean
+        covariance += weighted_exposures[:, rows] @ centred
+        variance += shares[rows] @ np.square(centred, out=centred)
+    scale = np.sqrt(np.outer(centred_exposures**2 @ shares, variance))
     varies = (variance > (ROUNDING * mean) ** 2) & (scale > 0)
-    correlation = np.divide(covariance, scale, out=np.zeros_like(covariance), where=varies)
-    return correlation[:-1]
+    return np.divide(covariance, scale, out=np.zeros_like(covariance), where=varies)
 
 
 def with_history(cohort: Cohort, visit: int, base: Sequence[Array | None] | None = None) -> Array:
@@ -79,7 +86,7 @@ def with_history(cohort: Cohort, visit: int, base: Sequence[Array | None] | None
         if column.role == "exposure":
             net[:, position] = 0
             past_width = position + 1
-        else:
+        elif past_width:  # Before any exposure, the residual would only be centred.
             net[:, position] = on_all_columns.leading(past_width).residual(matrix[:, position])
     return net
 
@@ -106,6 +113,23 @@ def _mid_ranks(column: Array, levels: Array | None, weights: Array) -> Array:
     return mid_ranks[levels]
 
 
+def _pearson_and_spearman(
+    matrix: Array, levels: list[Array | None], weights: Array
+) -> tuple[Array, Array]:
+    """Return both weighted correlations of the last column with each other one."""
+    history = matrix[:, :-1]
+    exposure = matrix[:, -1]
+    exposure_ranks = _mid_ranks(exposure, levels[-1], weights)
+    both = np.array([exposure, exposure_ranks])
+    pearson, spearman = _correlations_with(both, history, weights)
+
+    # That is Spearman's already for a column of two values. The others need their own ranks.
+    many_valued = [place for place, own in enumerate(levels[:-1]) if own is not None]
+    ranks = [_mid_ranks(history[:, place], levels[place], weights) for place in many_valued]
+    spearman[many_valued] = correlations(np.array([*ranks, exposure_ranks]).T, weights)
+    return pearson, spearman
+
+
 def balance_table(
     cohort: Cohort, weights: tuple[Array, ...], base: Sequence[Array | None] | None = None
 ) -> pd.DataFrame:
@@ -121,13 +145,11 @@ def balance_table(
         if visit > 1 and len(cumulative) < len(weights[visit - 2]):
             levels = []
         levels += [_levels(column) for column in matrix.T[len(levels) :]]
-        ranks = np.empty_like(matrix)
-        for position, own_levels in enumerate(levels):
-            ranks[:, position] = _mid_ranks(matrix[:, position], own_levels, cumulative)
+        pearson, spearman = _pearson_and_spearman(matrix, levels, cumulative)
         table = pd.DataFrame({"visit": visit, "covariate": [column.name for column in history]})
         table["unweighted"] = np.abs(correlations(matrix, np.ones(len(matrix))))
-        table["pearson"] = np.abs(correlations(matrix, cumulative))
-        table["spearman"] = np.abs(correlations(ranks, cumulative))
+        table["pearson"] = np.abs(pearson)
+        table["spearman"] = np.abs(spearman)
         if base:
             table = table.loc[[column.role != "exposure" for column in history]]
         tables.append(table)
