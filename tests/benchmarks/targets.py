@@ -8,6 +8,7 @@ Times are CPU times. The two take turns, so that a busy spell on the machine slo
 is the median of those turns. It takes about ten minutes, and exits with 1 if a target is missed.
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -90,6 +91,9 @@ def met(what, figure, most):
 with tempfile.TemporaryDirectory() as name:
     root = Path(name)
     results = []
+    # Both releases start from bytecode, as they do once pip has installed them.
+    for source in (EARLIER["PYTHONPATH"], Path(ae.__file__).parent):
+        compileall.compile_dir(source, quiet=1)
 
     share, at_24 = share_of_earlier(monthly(root, 3000, 24), "--no-report", turns=3)
     results.append(met("Share of the earlier time", share, 0.25))

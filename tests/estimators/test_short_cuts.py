@@ -9,7 +9,7 @@ import adherence_effects as ae
 from adherence_effects.base.projection import Projection
 from adherence_effects.estimators.flexible import combinations
 from adherence_effects.estimators.flexible.combinations import Combinations
-from adherence_effects.estimators.weights import grouped, residual
+from adherence_effects.estimators.weights import balance, grouped, residual
 from adherence_effects.estimators.weights.conditions import Conditions
 from adherence_effects.estimators.weights.grouped import GroupedHistory
 from adherence_effects.simulation.complications import MILD, as_cohort, with_dropout, with_subgroups
@@ -136,6 +136,21 @@ def test_a_regression_on_some_columns_ignores_the_others(columns):
     projection = Projection.on_columns(matrix, columns, weights)
     assert projection.rank == len(columns)
     np.testing.assert_allclose(projection.residual(response), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+def test_balance_is_the_correlation_with_people_repeated_by_their_weights(method):
+    frame = with_subgroups(300, 11, {"female": -1.1, "male": -0.6}).round(1)  # Rounding makes ties.
+    cohort = as_cohort(frame)
+    copies = np.random.default_rng(11).integers(1, 5, (cohort.visits, cohort.n))
+    table = balance.balance_table(cohort, tuple(copies.astype(float)))
+
+    for visit, own_copies in enumerate(copies, start=1):
+        columns = cohort.matrix[:, : cohort.position("exposure", visit) + 1]
+        repeated = pd.DataFrame(np.repeat(columns, own_copies, axis=0))
+        with_exposure = repeated.corr(method).to_numpy()[-1, :-1]
+        found = table.loc[table["visit"] == visit, method]
+        np.testing.assert_allclose(found, np.abs(with_exposure), atol=1e-12)
 
 
 @pytest.mark.parametrize("missing", ["drop", "weight", "sequential", "impute"])

@@ -290,11 +290,7 @@ class Study(Table):
         check_enough_people(cohort)
 
         origin = self._origin_of(frame)
-        if table is None:
-            size = preparation.TableSize(**origin["size_as_read"])
-        else:
-            size = self._size_of(frame)
-        cohort = preparation.with_origin(cohort, origin, size)
+        cohort = preparation.with_origin(cohort, origin, self._size_of(frame))
         check_labelled([*self.labels, *self.units], frame, cohort)
         stored_labels = origin.get("labels", {})
         return replace(cohort, labels=column_labels(stored_labels | self.labels, cohort))
