@@ -9,8 +9,7 @@ _SHORT = "20"  # Two to this power is a number of processor cycles.
 # The numbers of two options of the GNU C library's allocator, from its malloc.h.
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
-_MOST_BYTES_KEPT = 128 * 2**20
-_LARGEST_ARRAY_KEPT = 32 * 2**20
+_BYTES_KEPT = 32 * 2**20  # More is no quicker, and adds to the peak.
 
 
 def short_spin() -> dict[str, str]:
@@ -27,5 +26,11 @@ def keep_freed_memory() -> None:
     library, _version = platform.libc_ver()
     if library == "glibc":
         set_option = ctypes.CDLL(None).mallopt
-        set_option(_M_TRIM_THRESHOLD, _MOST_BYTES_KEPT)
-        set_option(_M_MMAP_THRESHOLD, _LARGEST_ARRAY_KEPT)
+        set_option(_M_TRIM_THRESHOLD, _BYTES_KEPT)
+        set_option(_M_MMAP_THRESHOLD, _BYTES_KEPT)
+
+
+def quick_environment() -> dict[str, str]:
+    """Return the environment in which a new process starts with both of those settings."""
+    allocator = ("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_")
+    return short_spin() | dict.fromkeys(allocator, str(_BYTES_KEPT))

@@ -90,13 +90,15 @@ class ByLag:
 
     Attributes
     ----------
-    lags
-        The distinct lags of each pair of visits, one pair after another.
+    lags, places
+        The distinct lags of each pair of visits, one pair after another, are ``lags[places]``.
+        Many pairs share a lag, whose power is then taken only once.
     totals
         For each equation, those sums in shape (moments, its lags), and where its lags lie.
     """
 
     lags: Array
+    places: Array
     totals: list[tuple[Array, slice]]
 
     @classmethod
@@ -115,11 +117,12 @@ class ByLag:
             own = np.hstack(by_exposure)
             # An equation's last exposure is that of its own visit.
             totals.append((own, slice(ends[k, k] - own.shape[1], ends[k, k])))
-        return cls(np.concatenate(all_lags), totals)
+        lags, places = np.unique(np.concatenate(all_lags), return_inverse=True)
+        return cls(lags, places, totals)
 
     def design(self, alpha: float) -> Array:
         """Return the design, of shape (moments, 1)."""
-        decay = alpha**self.lags
+        decay = (alpha**self.lags).take(self.places)
         rows = [own @ decay[own_lags] for own, own_lags in self.totals]
         return np.concatenate(rows)[:, None]
 

@@ -17,7 +17,7 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from ..base import progress
-from ..base.process import short_spin
+from ..base.process import quick_environment
 from . import in_kernel
 from .in_kernel import Diagnosis
 
@@ -147,7 +147,7 @@ def _write_kernel(folder: Path) -> None:
             "MATPLOTLIBRC": str(empty_file),
             "PYTHONSTARTUP": str(empty_file),
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-            **short_spin(),
+            **quick_environment(),
         },
         "language": "python",
     }
