@@ -42,15 +42,25 @@ def analyse(release, folder, *flags):
 
 
 def share_of_earlier(folder, *flags, turns=TURNS):
-    """Return the median share of the earlier release's time, and the median of today's seconds."""
+    """Return the median share of the earlier release's time that an analysis now takes."""
     shares = []
-    seconds = []
     for _ in range(turns):
         earlier, _ = analyse(EARLIER, folder, *flags)
         now, _ = analyse(NOW, folder, *flags)
         shares.append(now / earlier)
-        seconds.append(now)
-    return statistics.median(shares), statistics.median(seconds)
+    return statistics.median(shares)
+
+
+def growth(smaller, larger, turns=3):
+    """Return the median ratio of two analyses' times, and the larger's greatest peak."""
+    ratios = []
+    peaks = []
+    for _ in range(turns):
+        shorter, _ = analyse(NOW, smaller, "--no-report")
+        longer, gigabytes = analyse(NOW, larger, "--no-report")
+        ratios.append(longer / shorter)
+        peaks.append(gigabytes)
+    return statistics.median(ratios), max(peaks)
 
 
 def monthly(root, people, visits):
@@ -95,11 +105,12 @@ with tempfile.TemporaryDirectory() as name:
     for source in (EARLIER["PYTHONPATH"], Path(ae.__file__).parent):
         compileall.compile_dir(source, quiet=1)
 
-    share, at_24 = share_of_earlier(monthly(root, 3000, 24), "--no-report", turns=3)
+    at_24 = monthly(root, 3000, 24)
+    share = share_of_earlier(at_24, "--no-report", turns=3)
     results.append(met("Share of the earlier time", share, 0.25))
 
-    at_60, gigabytes = analyse(NOW, monthly(root, 3000, 60), "--no-report")
-    results.append(met("Times the time of 24 visits", at_60 / at_24, 8))
+    ratio, gigabytes = growth(at_24, monthly(root, 3000, 60))
+    results.append(met("Times the time of 24 visits", ratio, 8))
     results.append(met("Gigabytes", gigabytes, 0.6))
 
     # A study file cannot fix the form, so these leave out the start of Python. That is stricter.
@@ -110,7 +121,7 @@ with tempfile.TemporaryDirectory() as name:
 
     folder = example(root)
     for flags, most in ((["--no-report"], 0.8), ([], 0.7)):
-        share, _ = share_of_earlier(folder, *flags)
+        share = share_of_earlier(folder, *flags)
         results.append(met("Share of the earlier time", share, most))
 
 sys.exit(0 if all(results) else 1)
