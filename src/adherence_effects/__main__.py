@@ -5,21 +5,19 @@ import os
 import sys
 from typing import NoReturn
 
-from .base.process import keep_freed_memory, short_spin
+from .base.process import ease_memory_work, short_spin
 
 
 def run_and_exit() -> NoReturn:
     """Be the whole process, and so take short cuts that would be rude in someone else's."""
     os.environ.update(short_spin())
-    keep_freed_memory()
+    ease_memory_work()
     # Where this is installed, reading any notebook first spends a second on a grammar of web
     # addresses, which no notebook needs. None makes the package look absent.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
-    gc.disable()  # Importing makes many objects and no garbage.
-    from .cli import main
+    from .cli import main  # This loads NumPy, so it comes after the settings.
 
-    gc.enable()
     code = main()
     gc.freeze()  # Otherwise Python ends by searching every object for garbage.
     sys.exit(code)

@@ -1,6 +1,7 @@
 """Settings that make a whole process quicker. The library applies them only to its own."""
 
 import ctypes
+import gc
 import os
 import platform
 
@@ -10,6 +11,8 @@ _SHORT = "20"  # Two to this power is a number of processor cycles.
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
 _BYTES_KEPT = 32 * 2**20  # More is no quicker, and adds to the peak.
+# Python usually searches for garbage after 700 new objects. Imports and fonts make millions.
+_OBJECTS_BETWEEN_SEARCHES = 50_000
 
 
 def short_spin() -> dict[str, str]:
@@ -21,16 +24,11 @@ def short_spin() -> dict[str, str]:
     return {_SPIN: os.environ.get(_SPIN, _SHORT)}
 
 
-def keep_freed_memory() -> None:
-    """On Linux, keep some freed memory for the next array, which spares the system clearing it."""
+def ease_memory_work() -> None:
+    """Search for garbage less often, and on Linux keep some freed memory for the next array."""
+    gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
     library, _version = platform.libc_ver()
     if library == "glibc":
         set_option = ctypes.CDLL(None).mallopt
         set_option(_M_TRIM_THRESHOLD, _BYTES_KEPT)
         set_option(_M_MMAP_THRESHOLD, _BYTES_KEPT)
-
-
-def quick_environment() -> dict[str, str]:
-    """Return the environment in which a new process starts with both of those settings."""
-    allocator = ("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_")
-    return short_spin() | dict.fromkeys(allocator, str(_BYTES_KEPT))

@@ -16,12 +16,12 @@ from nbclient import NotebookClient
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
-from ..base import progress
-from ..base.process import quick_environment
+from ..base import process, progress
 from . import in_kernel
 from .in_kernel import Diagnosis
 
 _IN_KERNEL = f"__import__('importlib').import_module({in_kernel.__name__!r})"
+_ITS_PROCESS = f"__import__('importlib').import_module({process.__name__!r})"
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class _Client(NotebookClient):
 
     def run_cells(self) -> Stop | None:
         """Run each cell in turn, and say where they stopped if they did."""
+        self._evaluate(f"{_ITS_PROCESS}.ease_memory_work()")
         if progress.is_followed():
             self._evaluate(f"{_IN_KERNEL}.relay_progress()")
         for index, cell in enumerate(self.nb.cells):
@@ -147,7 +148,7 @@ def _write_kernel(folder: Path) -> None:
             "MATPLOTLIBRC": str(empty_file),
             "PYTHONSTARTUP": str(empty_file),
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-            **quick_environment(),
+            **process.short_spin(),
         },
         "language": "python",
     }
