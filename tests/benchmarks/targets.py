@@ -4,13 +4,12 @@
     python tests/benchmarks/targets.py ../earlier
 
 The earlier release writes the study files and the example, and both releases then analyse them.
-Times are CPU times. The two take turns, so that a busy spell on the machine slows both, and a share
-is the median of those turns. It takes about ten minutes, and exits with 1 if a target is missed.
+Times are CPU times. One run can be a fifth off on a shared machine, so the two take turns and
+their totals are compared. It takes about 15 minutes, and exits with 1 if a target is missed.
 """
 
 import compileall
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -24,7 +23,6 @@ import adherence_effects as ae
 
 COMMAND = [sys.executable, "-m", "adherence_effects"]
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-TURNS = 5
 NOW = os.environ
 EARLIER = os.environ | {"PYTHONPATH": str(Path(sys.argv[1], "src").resolve())}
 
@@ -41,26 +39,30 @@ def analyse(release, folder, *flags):
     return seconds, gigabytes
 
 
-def share_of_earlier(folder, *flags, turns=TURNS):
-    """Return the median share of the earlier release's time that an analysis now takes."""
-    shares = []
+def share_of_earlier(folder, *flags, turns):
+    """Return the share of the earlier release's time that an analysis now takes."""
+    earlier_total = 0
+    total = 0
     for _ in range(turns):
-        earlier, _ = analyse(EARLIER, folder, *flags)
-        now, _ = analyse(NOW, folder, *flags)
-        shares.append(now / earlier)
-    return statistics.median(shares)
+        earlier_seconds, _ = analyse(EARLIER, folder, *flags)
+        seconds, _ = analyse(NOW, folder, *flags)
+        earlier_total += earlier_seconds
+        total += seconds
+    return total / earlier_total
 
 
-def growth(smaller, larger, turns=3):
-    """Return the median ratio of two analyses' times, and the larger's greatest peak."""
-    ratios = []
+def growth(smaller, larger, turns):
+    """Return the ratio of two analyses' times, and the larger's greatest peak."""
+    smaller_total = 0
+    larger_total = 0
     peaks = []
     for _ in range(turns):
-        shorter, _ = analyse(NOW, smaller, "--no-report")
-        longer, gigabytes = analyse(NOW, larger, "--no-report")
-        ratios.append(longer / shorter)
+        smaller_seconds, _ = analyse(NOW, smaller, "--no-report")
+        larger_seconds, gigabytes = analyse(NOW, larger, "--no-report")
+        smaller_total += smaller_seconds
+        larger_total += larger_seconds
         peaks.append(gigabytes)
-    return statistics.median(ratios), max(peaks)
+    return larger_total / smaller_total, max(peaks)
 
 
 def monthly(root, people, visits):
@@ -109,7 +111,7 @@ with tempfile.TemporaryDirectory() as name:
     share = share_of_earlier(at_24, "--no-report", turns=3)
     results.append(met("Share of the earlier time", share, 0.25))
 
-    ratio, gigabytes = growth(at_24, monthly(root, 3000, 60))
+    ratio, gigabytes = growth(at_24, monthly(root, 3000, 60), turns=3)
     results.append(met("Times the time of 24 visits", ratio, 8))
     results.append(met("Gigabytes", gigabytes, 0.6))
 
@@ -121,7 +123,7 @@ with tempfile.TemporaryDirectory() as name:
 
     folder = example(root)
     for flags, most in ((["--no-report"], 0.8), ([], 0.7)):
-        share = share_of_earlier(folder, *flags)
+        share = share_of_earlier(folder, *flags, turns=8)
         results.append(met("Share of the earlier time", share, most))
 
 sys.exit(0 if all(results) else 1)
