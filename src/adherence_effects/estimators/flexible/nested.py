@@ -20,6 +20,8 @@ from .terms import Kind
 
 # A dose for each visit. None stands for the exposures that people had.
 Regime = Array | None
+# Coefficients this many times the response's size cancel each other, which magnifies rounding.
+CANCELLING = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +101,27 @@ def _remove_blips(
         # The regressors are the leading terms, up to the end of this exposure's own.
         leading = slice(0, blip.own.stop)
         regressors = whitener[leading, leading]
-        coefficients = later @ population.gram[:, leading] @ regressors @ regressors.T
+        coefficients = _regress(later, population.gram[:, leading], regressors)
         residual = later.copy()
         residual[:, leading] -= coefficients
         residuals.append(residual)
         later -= coefficients[:, blip.own] @ blip.differences[:size].T
     return outcomes, residuals[::-1]
+
+
+def _regress(responses: Array, cross_products: Array, whitener: Array) -> Array:
+    """Return each response's coefficients on the leading terms, which `whitener` makes orthonormal.
+
+    A spline and a broken line in one covariate can be nearly collinear, and the estimate's seventh
+    digit then depends on the order of the covariates. One correction with longer floats cures that.
+    """
+    coefficients = responses @ cross_products @ whitener @ whitener.T
+    if np.abs(coefficients).max() < CANCELLING * np.abs(responses).max():
+        return coefficients
+    residuals = responses.astype(np.longdouble)
+    residuals[:, : len(whitener)] -= coefficients
+    unexplained = (residuals @ cross_products).astype(float)
+    return coefficients + unexplained @ whitener @ whitener.T
 
 
 def _multipliers(
