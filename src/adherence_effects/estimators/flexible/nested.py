@@ -113,7 +113,8 @@ def _regress(responses: Array, cross_products: Array, whitener: Array) -> Array:
     """Return each response's coefficients on the leading terms, which `whitener` makes orthonormal.
 
     A spline and a broken line in one covariate can be nearly collinear, and the estimate's seventh
-    digit then depends on the order of the covariates. One correction with longer floats cures that.
+    digit then depends on the order of the covariates. One correction with longer floats cures that,
+    except on Windows and Apple silicon, which have none.
     """
     coefficients = responses @ cross_products @ whitener @ whitener.T
     if np.abs(coefficients).max() < CANCELLING * np.abs(responses).max():

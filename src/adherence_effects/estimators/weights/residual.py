@@ -146,15 +146,12 @@ def conditions_by_visit(
     conditions: dict[int, Conditions] = {}
     for visit, history in reversed(histories.items()):
         later = histories.get(visit + 1)
-        if lags is None and later is not None and _same_people(history, later):
+        same_people = later is not None and history.weights is later.weights  # As in `projections`.
+        if same_people and lags is None:
             conditions[visit] = conditions[visit + 1].until(visit)
         else:
             conditions[visit] = Conditions.of(model, visit, history, _base_shares(history), lags)
     return conditions
-
-
-def _same_people(history: Projection, later: Projection) -> bool:
-    return np.array_equal(_base_shares(history), _base_shares(later))
 
 
 def _base_shares(history: Projection) -> Array:
